@@ -1,0 +1,14 @@
+#include "bindings/common.hpp"
+
+namespace orbitlift {
+void bind_model(nb::module_ module);
+void bind_text(nb::module_ module);
+void bind_sampling(nb::module_ module);
+}  // namespace orbitlift
+
+NB_MODULE(_native, module) {
+  using namespace orbitlift;
+  bind_model(module.def_submodule("model"));
+  bind_text(module.def_submodule("text"));
+  bind_sampling(module.def_submodule("sampling"));
+}

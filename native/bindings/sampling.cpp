@@ -1,0 +1,7 @@
+#include "bindings/common.hpp"
+
+namespace orbitlift {
+
+void bind_sampling(nb::module_) {}
+
+}  // namespace orbitlift

@@ -1,0 +1,41 @@
+// Lets a long loop be stopped. The loop counts its work, and some twenty times a second a
+// callback runs, which stops the job by throwing.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <utility>
+
+namespace orbitlift {
+
+class Poll {
+ public:
+  Poll() = default;
+  explicit Poll(std::function<void()> callback) : callback_(std::move(callback)) {}
+
+  // One unit of work is a few nanoseconds.
+  void tick(std::int64_t work) {
+    work_ += work;
+    if (work_ >= next_look_) look_at_clock();
+  }
+
+  // A measure of time that is the same in every run.
+  std::int64_t work() const { return work_; }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  void look_at_clock() {
+    next_look_ = work_ + 100'000;
+    if (!callback_ || Clock::now() - last_call_ < std::chrono::milliseconds(50)) return;
+    callback_();
+    last_call_ = Clock::now();
+  }
+
+  std::function<void()> callback_;
+  std::int64_t work_ = 0, next_look_ = 0;
+  Clock::time_point last_call_ = Clock::now();
+};
+
+}  // namespace orbitlift

@@ -1,0 +1,3 @@
+from . import model as model
+from . import sampling as sampling
+from . import text as text

@@ -1,0 +1,8 @@
+from collections.abc import Sequence
+
+from orbitlift.model.arrays import Array
+
+class Model:
+    def __init__(
+        self, cards: Array, groups: Sequence[tuple[Array, Array, Array, Array | None]], /
+    ) -> None: ...

@@ -1,0 +1,24 @@
+"""The errors that orbitlift raises. Each of the three kinds has its own exit status."""
+
+
+class OrbitliftError(Exception):
+    """The base of every error that orbitlift raises."""
+
+
+class InputError(OrbitliftError, ValueError):
+    """A file, a model or an argument is malformed or unsupported."""
+
+
+class LimitError(OrbitliftError):
+    """The job is over a time, memory or size limit.
+
+    An orbit sum that stopped early sets `share_done`, the estimated share of its orbits that it
+    visited, and `log_z_lower_bound`, the log of their total weight. Otherwise both are None.
+    """
+
+    share_done: float | None = None
+    log_z_lower_bound: float | None = None
+
+
+class ZeroWeightError(OrbitliftError):
+    """No state has non-zero weight, so the question has no answer."""

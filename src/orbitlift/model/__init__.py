@@ -1,0 +1,1 @@
+"""Models: the public factor graph, its array form, and simplification."""

@@ -1,0 +1,95 @@
+"""Array routines that the rest of the package shares."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def ints(values: Any) -> Array:
+    """`values` as the contiguous 32-bit integers that the native code takes."""
+    return np.ascontiguousarray(values, dtype=np.int32)
+
+
+def starts(sizes: Any) -> Array:
+    """Where each of consecutive runs of the given sizes begins, and then where the last ends."""
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def flat_rows(array: Array) -> Array:
+    """`array` with all axes but the first joined into one."""
+    return array.reshape(len(array), int(np.prod(array.shape[1:])))
+
+
+def codes(values: Array) -> Array:
+    """Unsigned integers that are equal exactly where the entries of `values` are."""
+    if values.dtype == object:
+        return np.unique(values, return_inverse=True)[1].reshape(values.shape).astype(np.uint64)
+    if values.dtype.kind == "f":
+        return (values + 0.0).view(np.uint64)  # adding zero turns -0.0 into 0.0
+    return values.astype(np.uint64)
+
+
+def scramble(words: Array) -> Array:
+    """Spreads the bits of unsigned 64-bit integers, so that sums of them rarely collide."""
+    words = (words + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    words ^= words >> np.uint64(29)
+    words *= np.uint64(0xBF58476D1CE4E5B9)
+    words ^= words >> np.uint64(32)
+    return words
+
+
+def row_keys(rows: Array) -> Array:
+    """One integer per row, equal exactly where rows are, in an order set by their contents."""
+    rows = flat_rows(rows)
+    if rows.size == 0:
+        return np.zeros(len(rows), np.int64)
+    if rows.dtype.kind in "iub" and rows.min() >= 0 and rows.shape[1] < 64:
+        tops = [int(column.max()) + 1 for column in rows.T]
+        if np.log2(tops).sum() < 62:
+            keys = np.zeros(len(rows), np.int64)
+            for column, top in zip(rows.T, tops, strict=True):
+                keys *= top
+                keys += column.astype(np.int64, copy=False)
+            return keys
+    exact = codes(rows)
+    salt = scramble(np.arange(rows.shape[1], dtype=np.uint64))
+    first, inverse = distinct(scramble(exact ^ salt).sum(axis=1))
+    if (exact[first][inverse] == exact).all():
+        return inverse
+    return np.unique(exact, axis=0, return_inverse=True)[1].ravel()
+
+
+def distinct(keys: Array) -> tuple[Array, Array]:
+    """A position of each distinct key, in the keys' order, and each key's rank among them."""
+    if len(keys) and keys.min() >= 0 and keys.max() < 2 * len(keys) + 64:
+        position = np.full(int(keys.max()) + 1, -1)
+        position[keys] = np.arange(len(keys))
+        seen = position >= 0
+        return position[seen], ints(np.cumsum(seen) - 1)[keys]
+    order = np.argsort(keys)
+    ordered = keys[order]
+    fresh = np.ones(len(keys), bool)
+    fresh[1:] = ordered[1:] != ordered[:-1]
+    rank = np.empty(len(keys), np.int32)
+    rank[order] = np.cumsum(fresh) - 1
+    return order[fresh], rank
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """A position of each distinct row, and the number of each row among them."""
+    return distinct(row_keys(rows))
+
+
+def runs(keys: Array) -> Iterator[Array]:
+    """The positions that hold each distinct key, in the keys' order."""
+    if len(keys) and keys.min() == keys.max():
+        yield np.arange(len(keys))
+    elif len(keys):
+        order = np.argsort(keys, kind="stable")
+        yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)

@@ -1,0 +1,216 @@
+"""The factor graph that users build, with names for its variables and values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from orbitlift.errors import InputError
+from orbitlift.model.arrays import Array, ints
+from orbitlift.model.factors import Counts, Factors, Model, Tables, clauses
+from orbitlift.model.variables import Variables
+
+Literals = Mapping[Any, Any] | Iterable[tuple[Any, Any]]
+
+
+class FactorGraph:
+    """Discrete variables, and factors whose product is the weight of a state.
+
+    >>> model = FactorGraph()
+    >>> model.add_variables(["rain", "wet"], ["no", "yes"])
+    >>> model.add_factor(["rain", "wet"], [[7, 3], [1, 9]])
+    >>> model
+    <FactorGraph: 2 variables, 1 factor>
+    """
+
+    def __init__(self) -> None:
+        self._variables = Variables()
+        self._factors: list[Factors] = []
+
+    @property
+    def variables(self) -> Sequence[Hashable]:
+        """The variables' names, in the order they were added."""
+        return self._variables
+
+    def values(self, name: Hashable) -> tuple[Hashable, ...]:
+        """The values of one variable, in order."""
+        return tuple(self._variables.values(self._variables.position(name)))
+
+    def add_variable(self, name: Hashable, values: int | Iterable[Hashable] = 2) -> None:
+        """Adds a variable with the listed values, or with the values 0 to `values - 1`."""
+        self.add_variables([name], values)
+
+    def add_variables(
+        self, names: Iterable[Hashable], values: int | Iterable[Hashable] = 2
+    ) -> None:
+        """Adds variables that have the same values. A `range` of names takes no memory."""
+        if isinstance(names, str) or not isinstance(names, Iterable):
+            raise InputError(f"expected a list or a range of names, not {names!r}")
+        listed = names.tolist() if isinstance(names, np.ndarray) else names
+        self._variables.add(listed, _domain(values))
+
+    def add_factor(self, scope: Iterable[Hashable], table: ArrayLike, *, log: bool = False) -> None:
+        """Adds a table with one axis per variable of `scope`; `log` marks natural logs."""
+        self.add_factors([scope], table, log=log)
+
+    def add_factors(self, scopes: Any, table: ArrayLike, *, log: bool = False) -> None:
+        """Adds the same table on each row of `scopes`.
+
+        A flat table is read with the last variable changing fastest.
+        """
+        positions, weights = self._positions(scopes), _log_weights(table, log)
+        if not len(positions):
+            return
+        self._check_no_repeats(positions)
+        cards = self._variables.cards
+        shape = tuple(cards[positions[0]].tolist())
+        if weights.shape not in (shape, (math.prod(shape),)):
+            raise InputError(f"the table has shape {weights.shape}, but its scope needs {shape}")
+        if (cards[positions] != shape).any():
+            raise InputError(f"the scopes do not all fit the table's shape {shape}")
+        self._factors.append(Tables.sharing(weights.reshape(shape), positions))
+
+    def add_clause(self, literals: Literals, weight: float = math.inf) -> None:
+        """Adds a clause that holds when some variable takes its value in `literals`.
+
+        A clause that holds multiplies the weight by `exp(weight)`. An infinite weight is hard.
+        """
+        names, values = _unzip(literals)
+        self.add_clauses([names], values, weight)
+
+    def add_clauses(self, scopes: Any, values: Sequence[Any], weight: float = math.inf) -> None:
+        """Adds a clause on each row of `scopes`, with one of `values` for each column."""
+        if not isinstance(weight, int | float | np.number) or not weight > -math.inf:
+            raise InputError(f"a clause's weight must be a real number or inf, not {weight!r}")
+        positions, indices = self._literals(scopes, values)
+        if (self._variables.cards[positions] == 2).all():
+            self._factors += clauses(positions, indices, weight)
+            return
+        self._check_no_repeats(positions)
+        fails, holds = (-math.inf, 0.0) if weight == math.inf else (0.0, weight)
+        weights = np.array([fails] + [holds] * len(values), float)
+        self._factors.append(Counts.sharing(weights, positions, indices))
+
+    def add_count_factor(
+        self, literals: Literals, weights: ArrayLike, *, log: bool = False
+    ) -> None:
+        """Adds a factor that weighs `weights[k]` when exactly k of the literals hold."""
+        names, values = _unzip(literals)
+        self.add_count_factors([names], values, weights, log=log)
+
+    def add_count_factors(
+        self, scopes: Any, values: Sequence[Any], weights: ArrayLike, *, log: bool = False
+    ) -> None:
+        """Adds a count factor on each row of `scopes`, with one of `values` for each column."""
+        positions, indices = self._literals(scopes, values)
+        logs = _log_weights(weights, log)
+        if logs.shape != (len(values) + 1,):
+            raise InputError(
+                f"{len(values)} literals need {len(values) + 1} weights, not {logs.size}"
+            )
+        self._check_no_repeats(positions)
+        self._factors.append(Counts.sharing(logs, positions, indices))
+
+    def log_weight(self, state: Mapping[Any, Any]) -> float:
+        """The natural log of the weight of a full state."""
+        return float(model_of(self).log_weights(self._variables.encode_state(state)))
+
+    def __repr__(self) -> str:
+        sizes = {"variable": len(self._variables), "factor": model_of(self).factor_count}
+        words = (f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in sizes.items())
+        return f"<FactorGraph: {', '.join(words)}>"
+
+    def _positions(self, scopes: Any) -> Array:
+        try:
+            positions = self._variables.positions(scopes)
+        except TypeError:
+            raise InputError("each scope must be a list of variable names") from None
+        if len(positions) and positions.ndim != 2:
+            raise InputError("scopes must have one row for each factor")
+        return positions
+
+    def _literals(self, scopes: Any, values: Sequence[Any]) -> tuple[Array, Array]:
+        positions = self._positions(scopes)
+        if not hasattr(values, "__len__") or (len(positions) and positions.shape[1] != len(values)):
+            raise InputError("give one value for each variable of a scope")
+        positions = positions.reshape(len(positions), len(values))
+        indices = np.empty_like(positions)
+        for column, value in enumerate(values):
+            variables, inverse = np.unique(positions[:, column], return_inverse=True)
+            found = [self._variables.value_index(v, value) for v in variables.tolist()]
+            indices[:, column] = ints(found)[inverse]
+        return positions, indices
+
+    def _check_no_repeats(self, positions: Array) -> None:
+        if positions.shape[1] == 2:
+            repeated = positions[positions[:, 0] == positions[:, 1], 0]
+        else:
+            ordered = np.sort(positions)
+            repeated = ordered[:, 1:][ordered[:, 1:] == ordered[:, :-1]]
+        if len(repeated):
+            raise InputError(f"variable {self._variables[repeated[0]]!r} is twice in one scope")
+
+
+def assemble(variables: Variables, factors: Iterable[Factors]) -> FactorGraph:
+    """A factor graph from parts that the caller has checked."""
+    graph = FactorGraph()
+    graph._variables, graph._factors = variables, list(factors)
+    return graph
+
+
+def variables_of(graph: FactorGraph) -> Variables:
+    """A snapshot of the graph's names, which later additions to it leave alone."""
+    return _checked(graph)._variables.copy()
+
+
+def model_of(graph: FactorGraph) -> Model:
+    return Model(_checked(graph)._variables.cards).having(graph._factors)
+
+
+def _checked(graph: object) -> FactorGraph:
+    if not isinstance(graph, FactorGraph):
+        raise InputError(f"expected a FactorGraph, not {type(graph).__name__}; `read` loads a file")
+    return graph
+
+
+def _domain(values: int | Iterable[Hashable]) -> Sequence[Hashable]:
+    if isinstance(values, int | np.integer):
+        if not 0 < values < 2**31:
+            raise InputError(f"a variable cannot have {values} values")
+        return range(values)
+    try:
+        listed = tuple(values.tolist() if isinstance(values, np.ndarray) else values)
+        if listed and len(set(listed)) == len(listed):
+            return listed
+    except TypeError:
+        pass
+    raise InputError(f"a variable needs a number of values or distinct values, not {values!r}")
+
+
+def _unzip(literals: Literals) -> tuple[list[Any], list[Any]]:
+    try:
+        pairs = list(literals.items() if isinstance(literals, Mapping) else literals)
+        return [name for name, _ in pairs], [value for _, value in pairs]
+    except (TypeError, ValueError):
+        raise InputError("literals must be a mapping or pairs of a name and a value") from None
+
+
+def _log_weights(table: ArrayLike, log: bool) -> Array:
+    try:
+        weights = np.array(table, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"weights must be an array of numbers: {error}") from None
+    if np.isnan(weights).any():
+        raise InputError("a weight is NaN")
+    if (weights == np.inf).any():
+        raise InputError("a weight is infinite")
+    if log:
+        return weights
+    if (weights < 0).any():
+        raise InputError(f"the weight {weights.min()} is negative")
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(weights))

@@ -1,0 +1,173 @@
+"""A model as arrays: the form that everything below the public API works on.
+
+Variables are the numbers 0, 1, ..., and so are their values. Factors of one kind and shape share
+a few arrays, so a million factors are no million objects. A scope holds no variable twice.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from orbitlift.model.arrays import Array, flat_rows, ints, runs
+from orbitlift.model.semiring import COUNT, SUM, Semiring
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Table factors of one shape: factor i is the table `weights[which[i]]` on `scopes[i]`."""
+
+    weights: Array
+    which: Array
+    scopes: Array
+
+    @classmethod
+    def sharing(cls, table: Array, scopes: Any) -> Self:
+        """The same table on every scope."""
+        return cls(table[None], np.zeros(len(scopes), np.int32), ints(scopes))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.weights.shape[1:]
+
+    def take(self, rows: Any) -> Self:
+        return replace(self, which=self.which[rows], scopes=self.scopes[rows])
+
+    def at(self, states: Array) -> Array:
+        """Each factor's weight in each state; the last axis runs over the factors."""
+        cell = np.zeros((*states.shape[:-1], len(self.which)), np.int64)
+        for size, variables in zip(self.shape, self.scopes.T, strict=True):
+            cell = cell * size + states[..., variables]
+        return flat_rows(self.weights)[self.which, cell]
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Count factors of one width.
+
+    Factor i has the literals `scopes[i, j] == values[i, j]`, and weighs `weights[which[i], k]`
+    when k of them hold.
+    """
+
+    weights: Array
+    which: Array
+    scopes: Array
+    values: Array
+
+    @classmethod
+    def sharing(cls, weights: Array, scopes: Any, values: Any) -> Self:
+        """The same weights on every scope. `values` is broadcast to the scopes' shape."""
+        scopes = ints(scopes)
+        values = ints(np.broadcast_to(values, scopes.shape))
+        return cls(weights[None], np.zeros(len(scopes), np.int32), scopes, values)
+
+    def take(self, rows: Any) -> Self:
+        return replace(
+            self, which=self.which[rows], scopes=self.scopes[rows], values=self.values[rows]
+        )
+
+    def at(self, states: Array) -> Array:
+        """Each factor's weight in each state; the last axis runs over the factors."""
+        return self.weights[self.which, (states[..., self.scopes] == self.values).sum(axis=-1)]
+
+
+Factors = Tables | Counts
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The weight of a state is `constant` times the product of all factors."""
+
+    cards: Array
+    factors: tuple[Factors, ...] = ()
+    constant: Any = 0.0
+    semiring: Semiring = SUM
+
+    @property
+    def size(self) -> int:
+        return len(self.cards)
+
+    @property
+    def tables(self) -> list[Tables]:
+        return [group for group in self.factors if isinstance(group, Tables)]
+
+    @property
+    def counts(self) -> list[Counts]:
+        return [group for group in self.factors if isinstance(group, Counts)]
+
+    @property
+    def factor_count(self) -> int:
+        return sum(len(group.which) for group in self.factors)
+
+    @property
+    def log_states(self) -> float:
+        return float(np.log(self.cards).sum())
+
+    @property
+    def has_zeros(self) -> bool:
+        return any((group.weights == self.semiring.zero).any() for group in self.factors)
+
+    def having(self, factors: Iterable[Factors], *constants: Any) -> Model:
+        """The same variables with other factors, and the constant multiplied by `constants`."""
+        return replace(
+            self,
+            factors=tuple(group for group in factors if len(group.which)),
+            constant=self.semiring.multiply(self.constant, *constants),
+        )
+
+    def restrict(self, variables: Array) -> Model:
+        """The factors that lie within `variables`, which are renumbered in the order given."""
+        number = np.full(self.size, -1, np.int32)
+        number[variables] = np.arange(len(variables))
+        renamed = (replace(group, scopes=number[group.scopes]) for group in self.factors)
+        inside = (group.take((group.scopes >= 0).all(axis=1)) for group in renamed)
+        bare = Model(self.cards[variables], (), self.semiring.one, self.semiring)
+        return bare.having(inside)
+
+    def over(self, semiring: Semiring) -> Model:
+        """A model of log weights in another semiring. For counting, each weight is 0 or 1."""
+        if semiring is not COUNT:
+            return replace(self, semiring=semiring)
+        factors = (replace(g, weights=COUNT.where(g.weights > -np.inf)) for g in self.factors)
+        return Model(self.cards, tuple(factors), int(self.constant > -np.inf), COUNT)
+
+    def support(self) -> Model:
+        """The model of log weights in which every possible state weighs 1."""
+        zero = self.semiring.zero
+        factors = (replace(g, weights=SUM.where(g.weights != zero)) for g in self.factors)
+        return Model(self.cards, tuple(factors), -np.inf if self.constant == zero else 0.0)
+
+    def log_weights(self, states: Array) -> Array:
+        """The log weight of a state, or of each row of states."""
+        total = np.full(states.shape[:-1], float(self.constant))
+        for group in self.factors:
+            total += group.at(states).sum(axis=-1)
+        return total
+
+
+def clauses(scopes: Array, values: Array, weights: Any) -> Iterator[Factors]:
+    """Weighted clauses of one width on two-valued variables, as count factors.
+
+    A clause that holds adds its weight to the log weight, and an infinite weight makes it hard.
+    Repeated literals count once, and a clause with opposite literals always holds.
+    """
+    literals = np.sort(2 * scopes.astype(np.int64) + values)
+    levels, which = np.unique(np.asarray(weights, float), return_inverse=True)
+    which = ints(np.broadcast_to(which, len(scopes)))
+    hard = levels == np.inf
+    fails, holds = np.where(hard, -np.inf, 0.0), np.where(hard, 0.0, levels)
+    fresh = np.ones(literals.shape, bool)
+    fresh[:, 1:] = literals[:, 1:] != literals[:, :-1]
+    always = (literals[:, 1:] == literals[:, :-1] ^ 1).any(axis=1)
+    widths = np.where(always, -1, fresh.sum(axis=1))
+    for rows in runs(widths):
+        width = widths[rows[0]]
+        if width < 0:
+            yield Tables(holds, which[rows], np.empty((len(rows), 0), np.int32))
+        else:
+            kept = literals[rows][fresh[rows]].reshape(len(rows), width)
+            table = np.column_stack([fails, np.repeat(holds[:, None], width, axis=1)])
+            yield Counts(table, which[rows], ints(kept >> 1), ints(kept & 1))
