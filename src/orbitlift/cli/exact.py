@@ -1,0 +1,111 @@
+"""The commands of exact inference."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+from typer import Option
+
+import orbitlift as ol
+from orbitlift.cli.inputs import assignment, load
+from orbitlift.cli.options import Json, Solver, Source, Uai
+from orbitlift.cli.printing import finite, one_format, print_fields, print_joined, print_json
+from orbitlift.cli.terminal import progress_bar
+from orbitlift.display import digits, plain, scientific
+
+Query = Annotated[list[str], Option(metavar="NAME=VALUE", help="The event; repeat it for `and`.")]
+Competition = Annotated[
+    bool, Option("--competition", help="Print the model counting competition's lines.")
+]
+
+
+@contextmanager
+def _planned(source: Source, solver: Solver) -> Iterator[tuple["ol.FactorGraph", "ol.Plan"]]:
+    with progress_bar() as progress:
+        model, evidence = load(source)
+        yield model, ol.plan(model, evidence, progress=progress, **vars(solver))
+
+
+def pr(source: Source, solver: Solver, json: Json = False, uai: Uai = False) -> None:
+    """The total weight of the states that agree with the evidence."""
+    one_format(json=json, uai=uai)
+    with _planned(source, solver) as (_, plan):
+        log_z = float(plan.log_partition())
+    log10_z = log_z / math.log(10)
+    if json:
+        print_json(log_z=finite(log_z), log10_z=finite(log10_z), method=plan.method)
+    elif uai:
+        print(f"PR\n{log10_z!r}")
+    else:
+        logs = ("log Z", f"{log_z:.12g}"), ("log10 Z", f"{log10_z:.12g}")
+        print_fields(("Z", scientific(log_z)), *logs, ("method", plan.method))
+
+
+def prob(query: Query, source: Source, solver: Solver, json: Json = False) -> None:
+    """The probability of a query, given the evidence."""
+    with _planned(source, solver) as (model, plan):
+        log_p = float(plan.log_probability(assignment(model, "--query", query)))
+    if json:
+        print_json(probability=math.exp(log_p), log_probability=finite(log_p))
+    else:
+        print_fields(("probability", scientific(log_p, 9)), ("log probability", f"{log_p:.12g}"))
+
+
+def mar(source: Source, solver: Solver, json: Json = False, uai: Uai = False) -> None:
+    """Every variable's marginal distribution."""
+    from orbitlift.cli.marginals import print_as_json, print_as_table, print_as_uai
+    from orbitlift.model.factor_graph import variables_of
+
+    one_format(json=json, uai=uai)
+    with _planned(source, solver) as (model, plan):
+        marginals = plan.marginals()
+    show = print_as_json if json else print_as_uai if uai else print_as_table
+    show(variables_of(model), marginals)
+
+
+def mpe(source: Source, solver: Solver, json: Json = False, uai: Uai = False) -> None:
+    """A most probable state."""
+    from orbitlift.model.factor_graph import variables_of
+
+    one_format(json=json, uai=uai)
+    with _planned(source, solver) as (model, plan):
+        best = plan.mpe()
+    if json:
+        print_json(state=best.state, log_weight=best.log_weight)
+    elif uai:
+        numbers = variables_of(model).encode(best.state).tolist()
+        print("MPE")
+        print_joined(map(str, [len(numbers), *numbers]), " ")
+    else:
+        print(f"log weight  {best.log_weight:.12g}\n")
+        rows = ((plain(name), plain(value)) for name, value in best.state.items())
+        print_fields(("variable", "value"), *rows)
+
+
+def count(
+    source: Source, solver: Solver, json: Json = False, competition: Competition = False
+) -> None:
+    """The exact number of states of non-zero weight."""
+    one_format(json=json, competition=competition)
+    with _planned(source, solver) as (_, plan):
+        states = int(plan.count())
+    if json:
+        print_json(count=digits(states))
+    elif competition:
+        print("s SATISFIABLE" if states else "s UNSATISFIABLE")
+        print("c s type mc")
+        print(f"c s log10-estimate {math.log10(states) if states else -math.inf!r}")
+        print(f"c s exact arb int {digits(states)}")
+    else:
+        print(digits(states))
+
+
+def plan(source: Source, solver: Solver, json: Json = False) -> None:
+    """What exact inference would do and cost, without doing it."""
+    with _planned(source, solver) as (_, chosen):
+        text = str(chosen)
+    if json:
+        print_json(method=chosen.method, seconds=chosen.seconds, memory=chosen.memory, plan=text)
+    else:
+        print_joined(map(plain, text.split("\n")))

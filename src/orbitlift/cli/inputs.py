@@ -1,0 +1,140 @@
+"""Loads a model with its evidence, and matches typed text to its names and values."""
+
+from __future__ import annotations
+
+import json
+import re
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import orbitlift as ol
+from orbitlift.cli.options import Source
+from orbitlift.display import plain
+from orbitlift.errors import InputError
+
+Assignment = dict[Any, Any]
+
+_TRUTH = {"false": 0, "true": 1, "0": 0, "1": 1}
+
+
+def load(source: Source) -> tuple[ol.FactorGraph, Assignment]:
+    if source.model == source.evidence == "-":
+        raise InputError("only one of the model and the evidence can come from standard input")
+    model, evidence = ol.read_with_evidence(
+        source.model, source.evidence, format=source.format, closed_world=source.closed_world or ()
+    )
+    if source.evidence is None:
+        _hint_at_evidence(source.model)
+    return model, assignment(model, "--observe", source.observe or (), evidence)
+
+
+def _hint_at_evidence(path: str) -> None:
+    uncompressed = re.sub(r"\.(gz|xz|bz2)$", "", path, flags=re.IGNORECASE)
+    for candidate in dict.fromkeys([f"{path}.evid", f"{uncompressed}.evid"]):
+        with suppress(OSError):
+            if Path(candidate).is_file() and _holds_evidence(candidate):
+                warnings.warn(f"{candidate} is not used; add --evidence to use it", stacklevel=1)
+
+
+def _holds_evidence(path: str) -> bool:
+    with open(path, "rb") as file:
+        # Evidence on one variable takes three numbers; `0` and `1 0` mean none.
+        return len(re.findall(rb"\d+", file.read(4096).replace(b"\0", b""))) >= 3
+
+
+def assignment(
+    model: ol.FactorGraph, option: str, texts: Iterable[str], known: Assignment | None = None
+) -> Assignment:
+    """What is `known`, together with the `NAME=VALUE` texts given to `option`."""
+    merged = dict(known or {})
+    for text in texts:
+        try:
+            name, value = _literal(model, text)
+            if merged.setdefault(name, value) != value:
+                raise InputError(f"this conflicts with {plain(name)}={plain(merged[name])}")
+        except InputError as error:
+            raise InputError(f"{option} {text}: {error}") from None
+    return merged
+
+
+def read_state(model: ol.FactorGraph, path: str) -> Assignment:
+    """The state in a JSON file: names and values, or what `mpe --json` prints."""
+    try:
+        state = json.loads(Path(path).read_bytes())
+        if isinstance(state, dict) and isinstance(state.get("state"), dict):
+            state = state["state"]
+        if not isinstance(state, dict):
+            raise InputError("expected a JSON object of names and values")
+        return dict(_match(model, name, str(value)) for name, value in state.items())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _literal(model: ol.FactorGraph, text: str) -> tuple[Hashable, Hashable]:
+    """Names and values may hold `=` themselves, so every way to split the text is tried."""
+    splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
+    if not splits:
+        raise InputError("expected NAME=VALUE")
+    named = [split for split in splits if _find_name(model, split[0]) is not None]
+    found, failures = [], []
+    for name, value in named or splits[-1:]:
+        try:
+            found.append(_match(model, name, value))
+        except InputError as error:
+            failures.append(error)
+    if len(found) > 1:
+        raise InputError(f"this could mean the variable {found[0][0]!r} or {found[1][0]!r}")
+    if not found:
+        raise failures[-1]
+    return found[0]
+
+
+def _match(model: ol.FactorGraph, name_text: str, value_text: str) -> tuple[Hashable, Hashable]:
+    name = _find_name(model, name_text)
+    if name is None:
+        known = _listing(model.variables)
+        raise InputError(f"unknown variable {name_text.strip()!r}; the model has {known}")
+    values = model.values(name)
+    value = _find_value(values, value_text)
+    if value is None:
+        raise InputError(
+            f"variable {name!r} has no value {value_text.strip()!r}; it has {_listing(values)}"
+        )
+    return name, value
+
+
+def _find_name(model: ol.FactorGraph, text: str) -> Hashable | None:
+    """The name as the model spells it, so that two spellings of one atom are seen to be one."""
+    from orbitlift.model.variables import Variables
+
+    variables = model.variables
+    assert isinstance(variables, Variables)
+    for candidate in (text, text.strip(), _integer(text)):
+        if candidate is not None and (position := variables.find(candidate)) is not None:
+            return variables[position]
+    return None
+
+
+def _find_value(values: Sequence[Hashable], text: str) -> Hashable | None:
+    for candidate in (text, text.strip(), _integer(text)):
+        if candidate is not None and candidate in values:
+            return values[values.index(candidate)]
+    word, spelt = text.strip().casefold(), [str(value).casefold() for value in values]
+    if spelt.count(word) == 1:
+        return values[spelt.index(word)]
+    truths = [_TRUTH.get(spelling) for spelling in spelt]
+    if truths in ([0, 1], [1, 0]) and word in _TRUTH:
+        return values[truths.index(_TRUTH[word])]
+    return None
+
+
+def _integer(text: str) -> int | None:
+    return int(text) if re.fullmatch(r" *[+-]?[0-9]{1,18} *", text) else None
+
+
+def _listing(items: Sequence[Hashable]) -> str:
+    shown = items[:] if len(items) <= 8 else [*items[:5], "...", items[-1]]
+    return ", ".join(map(plain, shown)) or "none"

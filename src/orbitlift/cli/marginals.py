@@ -1,0 +1,56 @@
+"""Prints marginals. Symmetric models have millions, but few distinct ones to format."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from json.encoder import encode_basestring_ascii as quoted
+
+import numpy as np
+
+from orbitlift.cli.printing import print_joined
+from orbitlift.display import plain
+from orbitlift.model.arrays import distinct_rows, runs, starts
+from orbitlift.model.variables import Variables
+from orbitlift.results import Marginals, distribution_text
+
+WIDEST_NAME = 40
+
+
+def print_as_json(variables: Variables, marginals: Marginals) -> None:
+    rows = _formatted(variables, marginals, repr)
+    print('{"marginals": {', end="")
+    print_joined(map("{}: {}".format, map(quoted, map(str, variables)), rows), ", ", "}}\n")
+
+
+def print_as_uai(variables: Variables, marginals: Marginals) -> None:
+    rows = _formatted(variables, marginals, lambda row: " ".join(map(repr, [len(row), *row])))
+    print("MAR")
+    print_joined([str(len(variables)), *rows], " ")
+
+
+def print_as_table(variables: Variables, marginals: Marginals) -> None:
+    print_joined(_table_lines(variables, marginals))
+
+
+def _table_lines(variables: Variables, marginals: Marginals) -> Iterator[str]:
+    names = list(map(plain, variables))
+    width = min(max(map(len, ["variable", *names])), WIDEST_NAME)
+    rows = _formatted(variables, marginals, lambda row: np.array(row).tobytes())
+    text = cache(lambda values, row: distribution_text(values, np.frombuffer(row).tolist()))
+    yield f"{'variable':<{width}}  value: probability"
+    for position, name in enumerate(names):
+        yield f"{name.ljust(width)}  {text(variables.values(position), rows[position])}"
+
+
+def _formatted(
+    variables: Variables, marginals: Marginals, form: Callable[[list[float]], str | bytes]
+) -> list[str]:
+    """Each variable's probabilities in the given form, which is called once per distinct row."""
+    cards, flat = variables.cards, marginals.to_numpy()
+    firsts, formatted = starts(cards), np.empty(len(cards), object)
+    for positions in runs(cards):
+        rows = flat[firsts[positions, None] + np.arange(cards[positions[0]])]
+        kept, which = distinct_rows(rows)
+        formatted[positions] = np.fromiter(map(form, rows[kept].tolist()), object)[which]
+    return formatted.tolist()

@@ -1,0 +1,40 @@
+"""What goes to standard output."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+from orbitlift.display import aligned
+from orbitlift.errors import InputError
+
+
+def one_format(**asked: bool) -> None:
+    if sum(asked.values()) > 1:
+        raise InputError(f"give only one of {' and '.join(f'--{name}' for name in asked)}")
+
+
+def finite(log_weight: float) -> float | None:
+    """JSON has no infinity, so the log of zero is null."""
+    return None if log_weight == -math.inf else log_weight
+
+
+def print_json(**fields: Any) -> None:
+    print(json.dumps(fields, default=str))
+
+
+def print_fields(*rows: tuple[str, str]) -> None:
+    print_joined(aligned(rows))
+
+
+def print_joined(pieces: Iterable[str], separator: str = "\n", end: str = "\n") -> None:
+    """Prints millions of pieces in few writes and little memory."""
+    rest, lead = iter(pieces), ""
+    while batch := list(islice(rest, 20_000)):
+        sys.stdout.write(lead + separator.join(batch))
+        lead = separator
+    sys.stdout.write(end)

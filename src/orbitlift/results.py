@@ -1,0 +1,109 @@
+"""What the queries return."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from orbitlift import extras
+from orbitlift.display import brief, counted, html_table, plain, text_table
+from orbitlift.model.arrays import Array, starts
+from orbitlift.model.variables import Variables
+
+
+class Marginals(Mapping[Any, Array]):
+    """Maps each variable's name to an array of its values' probabilities, in the values' order."""
+
+    def __init__(self, variables: Variables, probabilities: Array) -> None:
+        self._variables = variables
+        self._probabilities = np.asarray(probabilities, float)
+        self._starts = starts(variables.cards)
+
+    def __getitem__(self, name: Hashable) -> Array:
+        position = self._variables.find(name)
+        if position is None:
+            raise KeyError(name)
+        return self._probabilities[self._starts[position] : self._starts[position + 1]].copy()
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._variables)
+
+    def __len__(self) -> int:
+        return len(self._variables)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping) or len(other) != len(self):
+            return False
+        return all(np.array_equal(row, other.get(name, ())) for name, row in self.items())
+
+    def to_numpy(self) -> Array:
+        """All probabilities in one flat array, variable after variable."""
+        return self._probabilities.copy()
+
+    def to_pandas(self) -> Any:
+        """A data frame with the columns `variable`, `value` and `probability`."""
+        pandas = extras.require("pandas", "pandas")
+        names = np.repeat(np.fromiter(self, object, len(self)), self._variables.cards)
+        values = [value for i in range(len(self)) for value in self._variables.values(i)]
+        columns = {"variable": names.tolist(), "value": values, "probability": self.to_numpy()}
+        return pandas.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        return text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+    def _table(self) -> tuple[str, Iterator[tuple[str, str]], int]:
+        rows = (
+            (plain(name), distribution_text(self._variables.values(position), self[name]))
+            for position, name in enumerate(self)
+        )
+        return f"Marginals of {counted(len(self), 'variable')}", rows, len(self)
+
+
+def distribution_text(values: Any, probabilities: Any) -> str:
+    cells = (f"{plain(v)}: {p:<11.6g}" for v, p in zip(values, probabilities, strict=True))
+    return " ".join(cells).rstrip()
+
+
+@dataclass(frozen=True, repr=False)
+class BestState:
+    """A most probable state, and the natural log of its weight."""
+
+    state: dict[Any, Any]
+    log_weight: float
+
+    def __repr__(self) -> str:
+        return text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+    def _table(self) -> tuple[str, Iterator[tuple[str, str]], int]:
+        title = f"A most probable state, of log weight {self.log_weight:.10g}"
+        return title, _state_rows(self.state), len(self.state)
+
+
+@dataclass(frozen=True, repr=False)
+class Orbit:
+    """States that symmetry maps to each other: one of them, their number and each one's weight."""
+
+    representative: dict[Any, Any]
+    size: int
+    log_weight: float
+
+    def __repr__(self) -> str:
+        size = self.size if self.size < 10**15 else brief(self.size)
+        return f"Orbit({self.representative!r}, size={size}, log_weight={self.log_weight:.10g})"
+
+    def _repr_html_(self) -> str:
+        title = f"An orbit of {counted(self.size, 'state')}, of log weight {self.log_weight:.10g}"
+        return html_table(title, _state_rows(self.representative), len(self.representative))
+
+
+def _state_rows(state: Mapping[Any, Any]) -> Iterator[tuple[str, str]]:
+    return ((plain(name), plain(value)) for name, value in state.items())
