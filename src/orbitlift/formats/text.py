@@ -1,0 +1,170 @@
+"""The one way in for every reader: unpacks and decodes a file, and words its errors."""
+
+from __future__ import annotations
+
+import codecs
+import importlib
+import io
+import os
+import sys
+import zlib
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import IO, Any
+
+from orbitlift.errors import InputError, LimitError
+from orbitlift.formats import limits
+
+File = str | os.PathLike[str] | IO[Any]
+"""A path, `-` for a standard stream, or an open file."""
+
+COMPRESSORS = {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}
+
+_ALIASES = {"dimacs": "cnf", "mcc": "cnf", "libdai": "fg"}
+_MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma", b"BZh": "bz2"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# What editors and word processors put in place of plain characters.
+_LOOKALIKES = {
+    "\u00a0\u2002\u2003\u2007\u2009\u202f\u3000": " ",
+    "\ufeff\u200b": "",
+    "\u2028\u2029": "\n",
+    "\u2212": "-",
+    "\u201c\u201d": '"',
+}
+
+
+@dataclass(frozen=True)
+class Text:
+    """A file's contents as UTF-8, with `\\n` for every line end."""
+
+    name: str
+    data: bytes
+
+    def line_at(self, offset: int) -> int:
+        """The line of a byte. The end of the file belongs to the last line with anything on it."""
+        if offset >= len(self.data):
+            offset = len(self.data.rstrip())
+        return self.data.count(b"\n", 0, offset) + 1
+
+    def where(self, line: int) -> str:
+        return f"{self.name}, line {line}"
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.where(line)}: {cause}")
+
+    def error_at(self, offset: int, cause: str) -> InputError:
+        return self.error(self.line_at(offset), cause)
+
+
+def load(file: File) -> Text:
+    name = name_of(file)
+    try:
+        data = _contents(file, name)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', 0) or error}") from None
+    return Text(name, _decode(_unpack(data, name), name))
+
+
+def name_of(file: File) -> str:
+    if isinstance(file, str | os.PathLike):
+        return "standard input" if file == "-" else os.fsdecode(file)
+    if not hasattr(file, "read"):
+        raise InputError(f"expected a path or an open file, not {type(file).__name__}")
+    name = getattr(file, "name", None)
+    return name if isinstance(name, str) else "the open file"
+
+
+def suffix_of(name: str) -> str:
+    """The suffix that tells a file's format, in lower case and without its dot."""
+    suffixes = PurePath(name.lower()).suffixes
+    telling = [suffix for suffix in suffixes if suffix not in (*COMPRESSORS, ".txt")]
+    return telling[-1][1:] if telling else ""
+
+
+def choose_format(name: str, format: str | None, known: tuple[str, ...]) -> str:
+    """The format that the user named, or else the one that the file's suffix does."""
+    kind = suffix_of(name) if format is None else str(format).lower().lstrip(".")
+    kind = _ALIASES.get(kind, kind)
+    if kind in known:
+        return kind
+    listed = ", ".join(known)
+    if format is not None:
+        raise InputError(f"the format must be one of {listed}, not {format!r}")
+    raise InputError(f"{name}: its name gives none of the formats {listed}; name one with --format")
+
+
+def quote(token: bytes | str) -> str:
+    """A piece of a file, short and safe enough for a message."""
+    word = token.decode(errors="replace") if isinstance(token, bytes) else token
+    return repr(word if len(word) <= 60 else word[:57] + "...")
+
+
+def _contents(file: File, name: str) -> bytes:
+    if isinstance(file, str | os.PathLike) and file != "-":
+        with open(file, "rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            limits.check(size, limits.MOST_BYTES, "bytes", name)
+            limits.reserve(2 * size, name)
+            return stream.read() if size else _drain(stream, limits.MOST_BYTES, name)
+    source: Any = getattr(sys.stdin, "buffer", sys.stdin) if file == "-" else file
+    return _drain(source, limits.MOST_BYTES, name)
+
+
+def _drain(stream: IO[Any], most: int, name: str) -> bytes:
+    """Reads a stream of unknown length, and stops as soon as that is more than `most` bytes."""
+    held = io.BytesIO()
+    while piece := stream.read(2**24):
+        held.write(piece.encode() if isinstance(piece, str) else piece)
+        if held.tell() > most:
+            raise LimitError(f"{name}: its text is longer than the limit of {most:,} bytes")
+        limits.reserve(held.tell(), name)
+    return held.getvalue()
+
+
+def _unpack(data: bytes, name: str) -> bytes:
+    """Goes by the first bytes and not by the suffix, which a download may have left wrong."""
+    packer = next((module for magic, module in _MAGIC.items() if data.startswith(magic)), None)
+    if packer is None:
+        return data
+    module = importlib.import_module(packer)
+    most = min(max(limits.MOST_EXPANSION * len(data), limits.FREE_EXPANSION), limits.MOST_BYTES)
+    damaged = OSError, EOFError, MemoryError, zlib.error, getattr(module, "LZMAError", OSError)
+    try:
+        with module.open(io.BytesIO(data)) as stream:
+            return _drain(stream, most, name)
+    except LimitError as error:
+        raise LimitError(f"{error} for a compressed file of this size; unpack it first") from None
+    except damaged as error:
+        raise InputError(f"{name}: the compressed data is damaged or cut off ({error})") from None
+
+
+def _decode(data: bytes, name: str) -> bytes:
+    if b"\0" in data or not data.isascii():
+        text = _characters(data, name)
+        for lookalikes, plain in _LOOKALIKES.items():
+            for character in lookalikes:
+                text = text.replace(character, plain)
+        data = text.encode()
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.rstrip(b"\x1a")  # the end-of-file mark of DOS
+
+
+def _characters(data: bytes, name: str) -> str:
+    encoding = next((code for mark, code in _MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{name}: it is binary, or damaged {encoding.upper()} text") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    if "\0" in text:
+        raise InputError(f"{name}: it is not text, nor text compressed with gzip, xz or bzip2")
+    return text

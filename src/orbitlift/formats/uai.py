@@ -1,0 +1,91 @@
+"""Reads the UAI competition's models: scopes first, then tables, the last variable fastest."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.formats.numbers import Numbers
+from orbitlift.formats.tables import Shaped, by_shape, check_variables, refuse_repeats
+from orbitlift.formats.text import Text, quote
+from orbitlift.model.arrays import Array, runs
+from orbitlift.model.factor_graph import FactorGraph, assemble
+from orbitlift.model.variables import Variables
+
+REMARKS = "cC"
+
+_HEADER = re.compile(rb"(?:\s++|[cC#].*+)*+([^\s#]*)")
+
+
+def read_uai(text: Text, log: bool = False) -> FactorGraph:
+    """Reads a model whose tables hold weights or, with `log`, their natural logs."""
+    numbers = Numbers(text, _after_header(text), REMARKS)
+    size = numbers.count(0, "variables")
+    cards = numbers.integers(np.arange(1, size + 1), 1, 2**31 - 1, "a variable's number of values")
+    check_variables(cards, text.name)
+    count = numbers.count(size + 1, "factors", each=0)
+    scopes = _records(numbers, size + 2, count)
+    if len(scopes) <= count:
+        raise _broken_record(numbers, scopes, count, "scope")
+    groups = list(_groups(numbers, scopes, cards))
+    tables = _table_bounds(numbers, groups, int(scopes[-1]), count)
+    if not log and count and numbers.values[tables[0] :].min() < 0:
+        index = tables[0] + np.argmax(numbers.values[tables[0] :] < 0)
+        raise numbers.error(index, "the weight {} is negative; a file of logs must end in .LG")
+    variables = Variables()
+    variables.add(range(size), cards)
+    return assemble(variables, (g.tables(numbers.values, tables[g.rows] + 1, log) for g in groups))
+
+
+def _after_header(text: Text) -> int:
+    header = _HEADER.match(text.data)
+    assert header
+    if header[1].upper() not in (b"MARKOV", b"BAYES"):
+        found = f"not {quote(header[1])}" if header[1] else "but the file is empty"
+        raise text.error_at(header.start(1), f"expected MARKOV or BAYES, {found}")
+    return header.end()
+
+
+def _records(numbers: Numbers, start: int, count: int) -> Array:
+    return _native.text.sized_records(numbers.values, start, min(count, len(numbers)))
+
+
+def _broken_record(numbers: Numbers, bounds: Array, count: int, kind: str) -> Exception:
+    """Why the record after the last of `bounds` could not be read."""
+    index, which = int(bounds[-1]), f"{kind} {len(bounds):,} of {count:,}"
+    if index < len(numbers) and not (numbers.values[index] >= 0 and numbers.values[index] % 1 == 0):
+        return numbers.error(index, f"expected the size of {which}, not {{}}")
+    return numbers.error(index, f"the file is cut short: it ends before {which} is complete")
+
+
+def _groups(numbers: Numbers, bounds: Array, cards: Array) -> Iterator[Shaped]:
+    lengths = np.diff(bounds)
+    for rows in runs(lengths):
+        indices = bounds[rows, None] + np.arange(1, lengths[rows[0]])
+        last = len(cards) - 1
+        scopes = numbers.integers(indices, 0, last, f"a variable from 0 to {last}")
+        refuse_repeats(numbers, scopes, indices)
+        yield from by_shape(rows, scopes, cards, numbers.text.name)
+
+
+def _table_bounds(numbers: Numbers, groups: list[Shaped], start: int, count: int) -> Array:
+    """Where each table begins. The first wrong size is reported, since it derails the rest."""
+    needed = np.empty(count)
+    for group in groups:
+        needed[group.rows] = min(group.cells, 2**62)
+    bounds = _records(numbers, start, count)
+    begun = bounds[:count] if bounds[-1] < len(numbers) else bounds[:-1]
+    wrong = numbers.values[begun] != needed[: len(begun)]
+    if wrong.any():
+        row = int(wrong.argmax())
+        cause = (
+            f"table {row + 1:,} has the size {{}}, but its scope needs {needed[row]:.0f} entries"
+        )
+        raise numbers.error(begun[row], cause)
+    if len(bounds) <= count:
+        raise _broken_record(numbers, bounds, count, "table")
+    numbers.expect_end(int(bounds[-1]), "table")
+    return bounds
