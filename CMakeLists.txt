@@ -15,4 +15,12 @@ if(NOT MSVC)
   target_compile_options(_native PRIVATE -Wall -Wextra -ffp-contract=off)
 endif()
 
+set(ORBITLIFT_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")
+if(ORBITLIFT_SANITIZE)
+  target_compile_options(_native PRIVATE -fsanitize=${ORBITLIFT_SANITIZE} -O1 -g1
+                         -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  target_compile_definitions(_native PRIVATE _GLIBCXX_ASSERTIONS)
+  target_link_options(_native PRIVATE -fsanitize=${ORBITLIFT_SANITIZE})
+endif()
+
 install(TARGETS _native LIBRARY DESTINATION orbitlift)

@@ -121,7 +121,7 @@ def smokers(
     reserve_rows(n * n, 3)
     x = np.arange(n, dtype=np.int32)[:, None]
     scopes = np.empty((n, n - 1, 3), np.int32)
-    scopes[..., 2] = x[:-1].T + (x[:-1].T >= x)  # everybody but x
+    scopes[..., 2] = x[:-1].T + (x <= x[:-1].T)  # everybody but x
     scopes[..., 1] = x
     scopes[..., 0] = (2 + x) * n + scopes[..., 2]
     influence = _rule(3, (1, 1, 0), friend)

@@ -1,0 +1,74 @@
+# Every target sets up what it needs in .venv. It takes Python 3.11 or later and a C++17 compiler.
+
+PYTHON ?= python3
+VENV := .venv
+BIN := $(CURDIR)/$(VENV)/bin
+export PATH := $(BIN):$(PATH)
+
+PIP := "$(BIN)/python" -m pip --disable-pip-version-check install --quiet
+EDITABLE := $(PIP) --no-build-isolation --config-settings=build-dir=build/release --editable
+NATIVE := $(shell find native -name '*.cpp' -o -name '*.hpp')
+
+.PHONY: demo install test lint format bench sanitize clean
+
+demo: install
+	"$(BIN)/orbitlift" plan examples/office.mln --evidence examples/office.db
+	"$(BIN)/orbitlift" mar examples/office.mln --evidence examples/office.db | grep -v '^Meets'
+
+install: $(VENV)/built
+
+test: $(VENV)/with-test
+	"$(BIN)/python" -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+lint: $(VENV)/with-lint
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/clang-format" --dry-run --Werror $(NATIVE)
+
+format: $(VENV)/with-lint
+	"$(BIN)/ruff" format .
+	"$(BIN)/clang-format" -i $(NATIVE)
+
+bench: $(VENV)/with-bench
+	"$(BIN)/python" -m benchmarks $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(VENV)/tools:
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) scikit-build-core nanobind cmake ninja
+	touch $@
+
+$(VENV)/built: $(VENV)/tools pyproject.toml CMakeLists.txt $(NATIVE)
+	$(EDITABLE) .
+	touch $@
+
+$(VENV)/with-%: $(VENV)/built
+	$(EDITABLE) ".[$*]"
+	touch $@
+
+# Sanitizers, for Linux with GCC. Python itself is not instrumented, so their runtime is preloaded
+# and leaks are not reported. `python -S` keeps the editable install from hiding the special build,
+# and `setarch -R` gives the thread sanitizer the address layout that it needs.
+NATIVE_TESTS ?= tests/model tests/groups tests/exact tests/sampling tests/formats
+PACKAGES = $$("$(BIN)/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+
+# Arguments: the sanitizers, and the name of their runtime.
+define test_sanitized
+	$(PIP) --no-build-isolation --no-deps --upgrade --target build/$(2)/site . \
+		--config-settings=build-dir=build/$(2)/cmake \
+		--config-settings=cmake.build-type=RelWithDebInfo \
+		--config-settings=install.strip=false \
+		--config-settings=cmake.define.ORBITLIFT_SANITIZE=$(1)
+	setarch -R env PYTHONPATH="$(CURDIR)/build/$(2)/site:$(PACKAGES)" OPENBLAS_NUM_THREADS=1 \
+		LD_PRELOAD="$$($(CXX) -print-file-name=lib$(2).so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 TSAN_OPTIONS=halt_on_error=1 \
+		"$(BIN)/python" -S -m pytest --capture=sys $(NATIVE_TESTS)
+endef
+
+COMMA := ,
+sanitize: $(VENV)/with-test
+	$(call test_sanitized,address$(COMMA)undefined,asan)
+	$(call test_sanitized,thread,tsan)
