@@ -35,7 +35,7 @@ __all__ = [
     "plan",
     "probability",
     "read",
-    "read_with_evidence",
+    "read_evidence",
     "sample",
     "symmetry",
     "to_pgmpy",
@@ -46,7 +46,7 @@ __all__ = [
 _HOMES = {
     "drawing": "draw",
     "errors": "InputError LimitError OrbitliftError ZeroWeightError",
-    "formats": "read read_with_evidence write",
+    "formats": "read read_evidence write",
     "formats.pgmpy": "from_pgmpy to_pgmpy",
     "groups.group": "Group",
     "model.factor_graph": "FactorGraph",
@@ -60,7 +60,7 @@ if TYPE_CHECKING:
     from orbitlift import models
     from orbitlift.drawing import draw
     from orbitlift.errors import InputError, LimitError, OrbitliftError, ZeroWeightError
-    from orbitlift.formats import read, read_with_evidence, write
+    from orbitlift.formats import read, read_evidence, write
     from orbitlift.formats.pgmpy import from_pgmpy, to_pgmpy
     from orbitlift.groups.group import Group
     from orbitlift.model.factor_graph import FactorGraph

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,12 @@ from orbitlift.budget import Budget
 from orbitlift.errors import InputError
 from orbitlift.model.arrays import Array, ints
 
-Graph = tuple[Sequence[Hashable], Array]
-"""The nodes' names, and one row of two positions for each edge."""
+
+class Graph(NamedTuple):
+    """The nodes' names, and one row of two positions for each edge."""
+
+    nodes: Sequence[Hashable]
+    edges: Array
 
 
 def reserve_rows(rows: float, width: int) -> None:
@@ -40,19 +44,24 @@ def row_pairs(cells: Array) -> Array:
 
 def as_graph(graph: Any) -> Graph:
     """Reads a NetworkX graph, an igraph graph or an edge list."""
+    if isinstance(graph, Graph):
+        return graph
     if hasattr(graph, "get_edgelist"):
         nodes = graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount())
-        return nodes, ints(graph.get_edgelist()).reshape(-1, 2)
+        return Graph(nodes, ints(graph.get_edgelist()).reshape(-1, 2))
     if hasattr(graph, "nodes") and hasattr(graph, "edges"):
-        return _numbered(list(graph.nodes), graph.edges())
+        return numbered(list(graph.nodes), graph.edges())
     if isinstance(graph, np.ndarray) and graph.dtype.kind in "iu" and graph.shape[1:] == (2,):
         nodes, edges = np.unique(graph, return_inverse=True)
-        return nodes.tolist(), ints(edges).reshape(-1, 2)
+        return Graph(nodes.tolist(), ints(edges).reshape(-1, 2))
     edges = _edge_list(graph.tolist() if isinstance(graph, np.ndarray) else graph)
-    nodes = list(dict.fromkeys(node for edge in edges for node in edge))
-    if all(isinstance(node, int | np.integer) for node in nodes):
-        nodes = sorted(map(int, nodes))
-    return _numbered(nodes, edges)
+    return numbered(ordered(node for edge in edges for node in edge), edges)
+
+
+def ordered(mentions: Iterable[Any]) -> list[Any]:
+    """Distinct nodes: sorted if all are integers, and otherwise in the order of first mention."""
+    nodes = list(dict.fromkeys(mentions))
+    return sorted(map(int, nodes)) if all(isinstance(n, int | np.integer) for n in nodes) else nodes
 
 
 def _edge_list(graph: Any) -> list[tuple[Hashable, Hashable]]:
@@ -66,6 +75,6 @@ def _edge_list(graph: Any) -> list[tuple[Hashable, Hashable]]:
     return edges
 
 
-def _numbered(nodes: list[Hashable], edges: Iterable[tuple[Hashable, Hashable]]) -> Graph:
+def numbered(nodes: list[Hashable], edges: Iterable[tuple[Hashable, Hashable]]) -> Graph:
     position = {node: i for i, node in enumerate(nodes)}
-    return nodes, ints([(position[a], position[b]) for a, b in edges]).reshape(-1, 2)
+    return Graph(nodes, ints([(position[a], position[b]) for a, b in edges]).reshape(-1, 2))

@@ -21,9 +21,11 @@ _TRUTH = {"false": 0, "true": 1, "0": 0, "1": 1}
 
 
 def load(source: Source) -> tuple[ol.FactorGraph, Assignment]:
+    from orbitlift.formats import read_with_evidence
+
     if source.model == source.evidence == "-":
         raise InputError("only one of the model and the evidence can come from standard input")
-    model, evidence = ol.read_with_evidence(
+    model, evidence = read_with_evidence(
         source.model, source.evidence, format=source.format, closed_world=source.closed_world or ()
     )
     if source.evidence is None:
@@ -62,8 +64,11 @@ def assignment(
 
 def read_state(model: ol.FactorGraph, path: str) -> Assignment:
     """The state in a JSON file: names and values, or what `mpe --json` prints."""
+    from orbitlift.formats import text
+
+    data = text.load(path).data
     try:
-        state = json.loads(Path(path).read_bytes())
+        state = json.loads(data)
         if isinstance(state, dict) and isinstance(state.get("state"), dict):
             state = state["state"]
         if not isinstance(state, dict):
