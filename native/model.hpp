@@ -5,20 +5,11 @@
 #include <limits>
 #include <vector>
 
+#include "span.hpp"
+
 namespace orbitlift {
 
 inline constexpr double kLogZero = -std::numeric_limits<double>::infinity();
-
-// A view of consecutive items.
-template <class T>
-struct Span {
-  T* first;
-  T* last;
-  T* begin() const { return first; }
-  T* end() const { return last; }
-  int size() const { return static_cast<int>(last - first); }
-  T& operator[](int i) const { return first[i]; }
-};
 
 // One variable's part in one factor. Tables and count factors are read the same way: a factor's
 // weight is at the cell given by the sum of its terms' shifts.

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "poll.hpp"
+#include "span.hpp"
 
 namespace orbitlift {
 
@@ -21,6 +22,11 @@ using Output = nb::ndarray<nb::numpy, T>;
 
 template <class T>
 std::vector<T> to_vector(const Input<T>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+template <class T>
+Span<const T> to_span(const Input<T>& array) {
   return {array.data(), array.data() + array.size()};
 }
 

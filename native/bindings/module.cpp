@@ -2,6 +2,8 @@
 
 namespace orbitlift {
 void bind_model(nb::module_ module);
+void bind_structure(nb::module_ module);
+void bind_groups(nb::module_ module);
 void bind_text(nb::module_ module);
 void bind_sampling(nb::module_ module);
 }  // namespace orbitlift
@@ -9,6 +11,8 @@ void bind_sampling(nb::module_ module);
 NB_MODULE(_native, module) {
   using namespace orbitlift;
   bind_model(module.def_submodule("model"));
+  bind_structure(module.def_submodule("structure"));
+  bind_groups(module.def_submodule("groups"));
   bind_text(module.def_submodule("text"));
   bind_sampling(module.def_submodule("sampling"));
 }

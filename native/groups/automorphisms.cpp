@@ -1,0 +1,180 @@
+#include "groups/automorphisms.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace orbitlift {
+
+void Automorphisms::find(Partition& partition, int points, Poll& poll) {
+  partition_ = &partition, poll_ = &poll, points_ = points;
+  for (int v = static_cast<int>(image_.size()); v < partition.size(); ++v) {
+    image_.push_back(v), preimage_.push_back(v), label_to_.push_back(0);
+  }
+  orbits_.reset(partition.size());
+  follow_first_path();
+  for (int level = static_cast<int>(levels_.size()) - 1; level >= 0; --level) {
+    partition.undo(levels_[level].mark);
+    find_orbit(level);
+  }
+  poll.tick(partition.take_work() + partition.size());
+}
+
+// Takes the smallest of the newest cells first, so that one part of the graph is finished before
+// the next is begun. That keeps the generators sparse.
+void Automorphisms::follow_first_path() {
+  Partition& partition = *partition_;
+  levels_.clear();
+  const auto individualize_all = [&](int begin, int end) {
+    const auto put_smallest_last = [&](std::size_t from) {
+      std::sort(open_cells_.begin() + from, open_cells_.end(), [&](int a, int b) {
+        return std::pair(partition.cell_size(a), a) > std::pair(partition.cell_size(b), b);
+      });
+    };
+    open_cells_.clear();
+    for (int cell = begin; cell < end; cell += partition.cell_size(cell)) {
+      if (partition.cell_size(cell) > 1) open_cells_.push_back(cell);
+    }
+    put_smallest_last(0);
+    while (!open_cells_.empty()) {
+      const int cell = open_cells_.back(), size = partition.cell_size(cell);
+      if (size == 1) {
+        open_cells_.pop_back();
+        continue;
+      }
+      const int vertex = partition.order()[cell + size - 1], mark = partition.mark();
+      levels_.push_back({cell, size, vertex, mark, partition.individualize(vertex), {}, {}});
+      const std::size_t old = open_cells_.size();
+      for (int i = mark; i < partition.mark(); ++i) {
+        const int fresh = partition.trail()[i].cell;
+        if (fresh < end && partition.cell_size(fresh) > 1) open_cells_.push_back(fresh);
+      }
+      put_smallest_last(old);
+      poll_->tick(partition.take_work());
+    }
+  };
+  individualize_all(0, points_);
+  chain_length_ = static_cast<int>(levels_.size());
+  if (!partition.discrete()) individualize_all(points_, partition.size());
+  leaf_ = partition.order();
+}
+
+void Automorphisms::find_orbit(int index) {
+  Level& level = levels_[index];
+  const Span<const int> cell{&leaf_[level.cell], &leaf_[level.cell] + level.size};
+  const auto joined = [&](int a, int b) { return orbits_.orbit_of(a) == orbits_.orbit_of(b); };
+  for (const int vertex : cell) {
+    if (orbits_.orbit_size(level.vertex) == level.size) return;
+    const bool known = joined(vertex, level.vertex) ||
+                       std::any_of(level.other_orbits.begin(), level.other_orbits.end(),
+                                   [&](int other) { return joined(vertex, other); });
+    if (!known && !match(index, index, vertex)) level.other_orbits.push_back(vertex);
+  }
+  if (level.other_orbits.empty()) return;
+  std::copy_if(cell.begin(), cell.end(), std::back_inserter(level.orbit),
+               [&](int vertex) { return joined(vertex, level.vertex); });
+}
+
+// Looks for an automorphism that maps the first path to the current one, which left it at level
+// `top` and now takes `vertex` at `level`.
+bool Automorphisms::match(int top, int level, int vertex) {
+  const int mark = partition_->mark();
+  const bool alike = partition_->individualize(vertex) == levels_[level].trace;
+  poll_->tick(partition_->take_work());
+  const bool found = alike && match_below(top, level + 1);
+  partition_->undo(mark);
+  return found;
+}
+
+bool Automorphisms::match_below(int top, int index) {
+  Partition& partition = *partition_;
+  if (index == static_cast<int>(levels_.size())) return guess(top);
+  const int depth = index - top;
+  if ((depth & (depth - 1)) == 0 && guess(top)) return true;
+
+  const Level& level = levels_[index];
+  const int front = partition.order()[level.cell];
+  if (partition.cell_of(front) != level.cell || partition.cell_size(level.cell) != level.size) {
+    return false;
+  }
+  const int first = partition.cell_of(level.vertex) == level.cell ? level.vertex : front;
+  if (match(top, index, first)) return true;
+
+  // The rest need one try per orbit, or a failure could be repeated exponentially often.
+  Automorphisms here;
+  here.find(partition, points_, *poll_);
+  std::vector<int> untried;
+  for (int i = level.cell; i < level.cell + level.size; ++i) {
+    const int vertex = partition.order()[i];
+    const int leader = here.orbits_.orbit_of(vertex);
+    if (leader == vertex && leader != here.orbits_.orbit_of(first)) untried.push_back(vertex);
+  }
+  return std::any_of(untried.begin(), untried.end(), [&](int v) { return match(top, index, v); });
+}
+
+// Maps the first path's single vertices to the current path's, closes the open chains into cycles
+// and fixes all else. Keeps the result if it is an automorphism.
+bool Automorphisms::guess(int top) {
+  const Partition& partition = *partition_;
+  support_.clear();
+  for (int i = levels_[top].mark; i < partition.mark(); ++i) {
+    for (const int cell : {partition.trail()[i].cell, partition.trail()[i].parent}) {
+      const int from = leaf_[cell], to = partition.order()[cell];
+      if (partition.cell_size(cell) > 1 || from == to || image_[from] != from) continue;
+      image_[from] = to, preimage_[to] = from;
+      support_.push_back(from);
+    }
+  }
+  for (std::size_t i = 0, mapped = support_.size(); i < mapped; ++i) {
+    const int last = image_[support_[i]];
+    if (image_[last] != last) continue;
+    int first = last;
+    while (preimage_[first] != first) first = preimage_[first];
+    image_[last] = first;
+    support_.push_back(last);
+  }
+  const bool found = preserves_arcs();
+  if (found) orbits_.add(support_, image_, points_);
+  for (const int v : support_) image_[v] = preimage_[v] = v;
+  return found;
+}
+
+bool Automorphisms::preserves_arcs() {
+  const Graph& graph = partition_->graph();
+  std::int64_t work = 0;
+  const bool preserved = std::all_of(support_.begin(), support_.end(), [&](int v) {
+    const auto source = graph.around(v), target = graph.around(image_[v]);
+    for (const Arc& arc : target) label_to_[arc.to] = arc.label;
+    const bool same = source.size() == target.size() &&
+                      std::all_of(source.begin(), source.end(), [&](const Arc& arc) {
+                        return label_to_[image_[arc.to]] == arc.label;
+                      });
+    for (const Arc& arc : target) label_to_[arc.to] = 0;
+    work += source.size() + 4;
+    return same;
+  });
+  partition_->add_work(work);
+  return preserved;
+}
+
+double Automorphisms::log_order() const {
+  double log = 0, product = 1;
+  for (const Level& level : chain()) {
+    product *= level.orbit_size();
+    if (product > 1e200) log += std::log(std::exchange(product, 1));
+  }
+  return log + std::log(product);
+}
+
+// Each element is one product of coset representatives, one from each level.
+void Automorphisms::random_element(Random& random, std::vector<int>& permutation) {
+  permutation.resize(points_);
+  std::iota(permutation.begin(), permutation.end(), 0);
+  for (const Level& level : chain()) {
+    const int pick = random.below(level.orbit_size());
+    const int target = level.orbit.empty() ? leaf_[level.cell + pick] : level.orbit[pick];
+    if (target != level.vertex) orbits_.multiply_by_path(permutation, level.vertex, target);
+  }
+}
+
+}  // namespace orbitlift

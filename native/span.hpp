@@ -1,0 +1,16 @@
+#pragma once
+
+namespace orbitlift {
+
+// A view of consecutive items.
+template <class T>
+struct Span {
+  T* first;
+  T* last;
+  T* begin() const { return first; }
+  T* end() const { return last; }
+  int size() const { return static_cast<int>(last - first); }
+  T& operator[](int i) const { return first[i]; }
+};
+
+}  // namespace orbitlift

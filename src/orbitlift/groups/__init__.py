@@ -1,0 +1,1 @@
+"""Symmetry: a model as a coloured graph, its group, and the orbits of its states."""

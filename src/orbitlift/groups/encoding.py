@@ -1,0 +1,171 @@
+"""A model as a coloured graph whose automorphisms are its symmetries.
+
+The first vertices are the points that the group acts on: the variables or, with symmetry of
+values, the (variable, value) pairs, called literals. A factor on one variable is a colour, a
+factor on two is a labelled edge, and only wider ones are vertices.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.model.arrays import Array, codes, distinct, distinct_rows, ints, starts
+from orbitlift.model.axes import Cells, axis_roles, cells_unlike, usual_weights
+from orbitlift.model.factors import Counts, Model, Tables
+from orbitlift.model.normalize import flip
+
+WHOLE_GROUP = np.zeros(0, np.int32)
+"""The state to stabilize in order to get the whole group."""
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    cards: Array
+    """Of the variables that the group acts on."""
+    values: bool
+    colours: Array
+    edges: Array
+    """Rows of two ends and the label at each of them."""
+
+    def graph(self) -> _native.groups.Graph:
+        return _native.groups.Graph(self.colours, self.edges)
+
+    def state_group(self, poll: Callable[[], None] = lambda: None) -> _native.groups.StateGroup:
+        """A new handle on the whole group."""
+        group = _native.groups.StateGroup(self.graph(), ints(self.cards), self.values)
+        group.stabilize(WHOLE_GROUP, poll)
+        return group
+
+    @cached_property
+    def _orbits(self) -> Array:
+        return point_orbits(self.state_group())
+
+    def literal_orbits(self) -> Array:
+        """The number of each literal's orbit."""
+        if self.values:
+            return self._orbits
+        owner = np.repeat(np.arange(len(self.cards)), self.cards)
+        value = np.arange(len(owner)) - starts(self.cards)[owner]
+        return distinct_rows(np.column_stack([self._orbits[owner], value]))[1]
+
+
+def point_orbits(whole: _native.groups.StateGroup) -> Array:
+    """The number of each point's orbit under the whole group."""
+    return distinct(whole.class_orbits())[1][whole.twin_classes()]
+
+
+def encode(model: Model, values: bool = False, marks: Array | None = None) -> Encoding:
+    """The graph of a normalized model. Only variables with equal `marks` can be exchanged."""
+    marks = np.zeros(model.size, np.int32) if marks is None else marks
+    graph = _literal_graph(model, marks) if values else _variable_graph(model, marks)
+    edges = np.concatenate([np.zeros((0, 4), np.int32), *graph.edges])
+    return Encoding(model.cards, values, ints(np.concatenate(graph.colours)), edges)
+
+
+def oriented(counts: Counts, cards: Array) -> tuple[Counts, Array]:
+    """Count factors in the one of their two forms that their weights pick, and those with a tie.
+
+    A factor on two-valued variables can count its literals or their opposites.
+    """
+    binary = (cards[counts.scopes] == 2).all(axis=1)
+    weights = counts.weights
+    differ = weights != weights[:, ::-1]
+    place, rows = differ.argmax(axis=1), np.arange(len(weights))
+    falls = weights[rows, place] > weights[rows, -1 - place]
+    return flip(counts, binary & falls[counts.which]), binary & ~differ.any(axis=1)[counts.which]
+
+
+class _Builder:
+    """Collects vertices and edges. Each call takes colours and labels that no other call has."""
+
+    def __init__(self, kinds: Array) -> None:
+        self.colours = [distinct_rows(kinds)[1]]
+        self.edges: list[Array] = []
+        self._labels = 0
+
+    def add_edges(self, ends: Array, labels: Array) -> None:
+        edges = np.empty((len(ends), 4), np.int32)
+        edges[:, :2], edges[:, 2:] = ends, labels + self._labels
+        self._labels += int(labels.max(initial=0)) + 1
+        self.edges.append(edges)
+
+    def add_hubs(self, kinds: Array, members: Array, labels: Array | None = None) -> None:
+        """A vertex for each row of `members`, joined to those."""
+        size = sum(map(len, self.colours))
+        self.colours.append(distinct(ints(kinds))[1] + size)
+        hubs = np.repeat(np.arange(size, size + len(members)), members.shape[1])
+        spokes = np.zeros(1, int) if labels is None else labels.ravel()
+        self.add_edges(np.column_stack([hubs, members.ravel()]), spokes[:, None])
+
+
+def _variable_graph(model: Model, marks: Array) -> _Builder:
+    unary = np.zeros(model.size, np.int64)
+    for group in model.tables:
+        if len(group.shape) == 1:
+            unary[group.scopes[:, 0]] = group.which + 1
+    graph = _Builder(np.column_stack([marks, model.cards, unary]))
+    for group in model.tables:
+        roles, tangled = axis_roles(group.weights)
+        if len(group.shape) == 2:
+            graph.add_edges(group.scopes, 2 * group.which[:, None] + roles[group.which])
+        elif len(group.shape) > 2:
+            plain = group.take(~tangled[group.which])
+            graph.add_hubs(plain.which, plain.scopes, roles[plain.which])
+            cells, kinds = _cells(group.take(tangled[group.which]))
+            graph.add_hubs(kinds, cells.scopes, cells.values)
+    for counts in _both_ways(model):
+        graph.add_hubs(counts.which, counts.scopes, counts.values)
+    return graph
+
+
+def _literal_graph(model: Model, marks: Array) -> _Builder:
+    first = starts(model.cards)
+    unary = np.zeros(first[-1], np.uint64)
+    for group in model.tables:
+        if len(group.shape) == 1:
+            ranks = np.unique(codes(group.weights), return_inverse=True)[1]
+            literals = first[group.scopes] + np.arange(group.shape[0])
+            unary[literals] = ranks.reshape(group.weights.shape)[group.which] + 1
+    per_variable = np.repeat(np.column_stack([marks, model.cards]), model.cards, axis=0)
+    graph = _Builder(np.column_stack([per_variable, unary.astype(np.int64)]))
+    for card in np.unique(model.cards).tolist():
+        literals = first[:-1][model.cards == card, None] + np.arange(card)
+        if card == 2:
+            graph.add_edges(literals, np.zeros(1, int))
+        else:
+            graph.add_hubs(np.zeros(len(literals)), literals)
+    for group in model.tables:
+        if len(group.shape) > 1:
+            cells, kinds = _cells(group)
+            if len(group.shape) == 2:
+                graph.add_edges(first[cells.scopes] + cells.values, kinds[:, None])
+            else:
+                graph.add_hubs(kinds, first[cells.scopes] + cells.values)
+    for counts in _both_ways(model):
+        graph.add_hubs(counts.which, first[counts.scopes] + counts.values)
+    return graph
+
+
+def _cells(tables: Tables) -> tuple[Cells, Array]:
+    """The cells that stand out in their tables, which tell all about them, and a kind for each."""
+    usual = usual_weights(tables.weights)
+    cells = cells_unlike(tables, usual)
+    pairs = np.column_stack([cells.weights, usual[tables.which[cells.factor]]])
+    return cells, distinct_rows(pairs)[1]
+
+
+def _both_ways(model: Model) -> list[Counts]:
+    """The count factors, and again by their opposite literals where both forms weigh the same."""
+    result = []
+    for group in model.counts:
+        counts, tied = oriented(group, model.cards)
+        rows = np.concatenate([np.arange(len(tied)), np.flatnonzero(tied)])
+        both = counts.take(rows)
+        both.values[len(tied) :] ^= 1
+        result.append(both)
+    return result

@@ -1,0 +1,117 @@
+"""Conditioning: fixes the observed variables, and those that zeros leave one value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orbitlift.model.arrays import Array, distinct_rows, ints, row_keys, runs, starts
+from orbitlift.model.factors import Counts, Factors, Model, Tables
+from orbitlift.model.normalize import normalize
+
+_ROUNDS = 12  # each passes over all factors; inference itself follows longer chains cheaply
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """A normalized model over the free variables. Its constant is zero if nothing is possible."""
+
+    model: Model
+    fixed: Array
+    """Each original variable's value, or -1 where it is free."""
+
+    @property
+    def free(self) -> Array:
+        return np.flatnonzero(self.fixed < 0)
+
+    def expand(self, states: Array) -> Array:
+        """States of the free variables as states of all variables."""
+        full = np.empty((*states.shape[:-1], len(self.fixed)), np.int32)
+        full[...] = self.fixed
+        full[..., self.free] = states
+        return full
+
+
+def condition(model: Model, observed: Array, propagate: bool = True) -> Conditioned:
+    """Conditions on `observed`, which holds each variable's value or -1."""
+    result = Conditioned(normalize(_fix(model, observed)), observed)
+    for _ in range(_ROUNDS if propagate else 0):
+        model = result.model
+        forced = _forced(model)
+        if forced is None:
+            return replace(result, model=model.having((), model.semiring.zero))
+        if (forced < 0).all():
+            break
+        result = Conditioned(normalize(_fix(model, forced)), result.expand(forced))
+    return result
+
+
+def _fix(model: Model, values: Array) -> Model:
+    if (values < 0).all():
+        return model
+    factors: list[Factors] = []
+    for group in model.factors:
+        touched = (values >= 0)[group.scopes].any(axis=1)
+        factors.append(group.take(~touched))
+        if isinstance(group, Tables):
+            factors += _slice_tables(group.take(touched), values)
+        else:
+            factors += _slice_counts(group.take(touched), values)
+    number = ints(np.cumsum(values < 0) - 1)
+    renamed = (replace(group, scopes=number[group.scopes]) for group in factors)
+    return replace(model, cards=model.cards[values < 0]).having(renamed)
+
+
+def _slice_tables(tables: Tables, values: Array) -> Iterator[Tables]:
+    seen = values[tables.scopes]
+    for rows in runs(row_keys(seen >= 0)):
+        known = seen[rows[0]] >= 0
+        index = np.column_stack([tables.which[rows], seen[rows][:, known]])
+        first, which = distinct_rows(index)
+        weights = tables.weights.transpose(0, *(np.argsort(~known, kind="stable") + 1))
+        yield Tables(weights[tuple(index[first].T)], which, tables.scopes[rows][:, ~known])
+
+
+def _slice_counts(counts: Counts, values: Array) -> Iterator[Counts]:
+    seen = values[counts.scopes]
+    held, widths = (seen == counts.values).sum(axis=1), (seen < 0).sum(axis=1)
+    for rows in runs(widths):
+        group, shape = counts.take(rows), (len(rows), widths[rows[0]])
+        first, which = distinct_rows(np.column_stack([group.which, held[rows]]))
+        window = held[rows][first, None] + np.arange(shape[1] + 1)
+        weights, free = group.weights[group.which[first, None], window], seen[rows] < 0
+        yield Counts(
+            weights, which, group.scopes[free].reshape(shape), group.values[free].reshape(shape)
+        )
+
+
+def _forced(model: Model) -> Array | None:
+    """Each variable's only possible value or -1, or None if some variable has none."""
+    if not model.has_zeros:
+        return ints(np.where(model.cards == 1, 0, -1))
+    first = starts(model.cards)
+    possible = np.ones(first[-1], bool)
+    needed = np.zeros(first[-1], bool)
+    for group in model.factors:
+        zero = group.weights == model.semiring.zero
+        if isinstance(group, Counts):
+            literals = first[group.scopes] + group.values
+            possible[literals[zero[:, 1:].all(axis=1)[group.which]]] = False
+            needed[literals[zero[:, :-1].all(axis=1)[group.which]]] = True
+            continue
+        for axis, variables in enumerate(group.scopes.T, start=1):
+            dead = zero.all(axis=tuple(a for a in range(1, zero.ndim) if a != axis))
+            if dead.any():
+                factor, value = np.nonzero(dead[group.which])
+                possible[first[variables[factor]] + value] = False
+    owner = np.repeat(np.arange(model.size), model.cards)
+    possible &= np.bincount(owner, needed)[owner] == needed
+    options = np.bincount(owner[possible], minlength=model.size)
+    if (options == 0).any():
+        return None
+    forced = np.full(model.size, -1, np.int32)
+    (only,) = np.nonzero(possible & (options == 1)[owner])
+    forced[owner[only]] = only - first[owner[only]]
+    return forced
