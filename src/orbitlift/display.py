@@ -70,6 +70,12 @@ def plain(item: object) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def listing(items: Sequence[object]) -> str:
+    """A few names or values in full, and many by the first ones and the last."""
+    shown = items if len(items) <= 8 else [*items[:5], "...", items[-1]]
+    return ", ".join(map(plain, shown)) or "none"
+
+
 def aligned(rows: Iterable[Sequence[str]]) -> Iterator[str]:
     """The lines of a table whose columns are padded to one width."""
     listed = list(rows)

@@ -52,8 +52,8 @@ def as_graph(graph: Any) -> Graph:
     if hasattr(graph, "nodes") and hasattr(graph, "edges"):
         return numbered(list(graph.nodes), graph.edges())
     if isinstance(graph, np.ndarray) and graph.dtype.kind in "iu" and graph.shape[1:] == (2,):
-        nodes, edges = np.unique(graph, return_inverse=True)
-        return Graph(nodes.tolist(), ints(edges).reshape(-1, 2))
+        nodes, ends = np.unique(graph, return_inverse=True)
+        return Graph(nodes.tolist(), ints(ends).reshape(-1, 2))
     edges = _edge_list(graph.tolist() if isinstance(graph, np.ndarray) else graph)
     return numbered(ordered(node for edge in edges for node in edge), edges)
 

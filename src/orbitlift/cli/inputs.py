@@ -12,7 +12,7 @@ from typing import Any
 
 import orbitlift as ol
 from orbitlift.cli.options import Source
-from orbitlift.display import plain
+from orbitlift.display import listing, plain
 from orbitlift.errors import InputError
 
 Assignment = dict[Any, Any]
@@ -100,13 +100,13 @@ def _literal(model: ol.FactorGraph, text: str) -> tuple[Hashable, Hashable]:
 def _match(model: ol.FactorGraph, name_text: str, value_text: str) -> tuple[Hashable, Hashable]:
     name = _find_name(model, name_text)
     if name is None:
-        known = _listing(model.variables)
+        known = listing(model.variables)
         raise InputError(f"unknown variable {name_text.strip()!r}; the model has {known}")
     values = model.values(name)
     value = _find_value(values, value_text)
     if value is None:
         raise InputError(
-            f"variable {name!r} has no value {value_text.strip()!r}; it has {_listing(values)}"
+            f"variable {name!r} has no value {value_text.strip()!r}; it has {listing(values)}"
         )
     return name, value
 
@@ -138,8 +138,3 @@ def _find_value(values: Sequence[Hashable], text: str) -> Hashable | None:
 
 def _integer(text: str) -> int | None:
     return int(text) if re.fullmatch(r" *[+-]?[0-9]{1,18} *", text) else None
-
-
-def _listing(items: Sequence[Hashable]) -> str:
-    shown = items[:] if len(items) <= 8 else [*items[:5], "...", items[-1]]
-    return ", ".join(map(plain, shown)) or "none"

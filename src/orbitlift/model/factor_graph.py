@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from orbitlift.display import html_table, listing, plain
 from orbitlift.errors import InputError
 from orbitlift.model.arrays import Array, ints
 from orbitlift.model.factors import Counts, Factors, Model, Tables, clauses
@@ -123,6 +124,11 @@ class FactorGraph:
         sizes = {"variable": len(self._variables), "factor": model_of(self).factor_count}
         words = (f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in sizes.items())
         return f"<FactorGraph: {', '.join(words)}>"
+
+    def _repr_html_(self) -> str:
+        variables = self._variables
+        rows = ((plain(name), listing(variables.values(i))) for i, name in enumerate(variables))
+        return html_table(repr(self).strip("<>"), rows, len(variables))
 
     def _positions(self, scopes: Any) -> Array:
         try:

@@ -1,0 +1,169 @@
+"""What a picture shows: labelled variables, factors, and which are joined."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from orbitlift import queries
+from orbitlift.display import brief, counted, plain
+from orbitlift.errors import InputError, LimitError
+from orbitlift.model.arrays import Array, distinct_rows, runs
+from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
+from orbitlift.model.factors import Model
+from orbitlift.model.normalize import normalize
+from orbitlift.model.variables import Variables
+
+MOST_VARIABLES, MOST_FACTORS = 300, 1000
+SMALL_VARIABLES, SMALL_FACTORS = 30, 80
+LONGEST_LABEL = 28
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A model with its symmetry, and the values to show (-1 for none)."""
+
+    variables: Variables
+    model: Model
+    order: int
+    orbit: Array
+    observed: Array
+    shown: Array
+
+    @property
+    def is_small(self) -> bool:
+        return self.model.size <= SMALL_VARIABLES and self.model.factor_count <= SMALL_FACTORS
+
+    @property
+    def title(self) -> str:
+        orbits = counted(int(self.orbit.max(initial=-1)) + 1, "orbit")
+        variables = counted(self.model.size, "variable")
+        return f"{variables} in {orbits}, group of order {brief(self.order)}"
+
+    def value(self, position: int) -> str:
+        return label(self.variables.values(position)[self.shown[position]])
+
+
+@dataclass(frozen=True)
+class Variable:
+    label: str
+    orbit: int
+    observed: bool
+    hollow: bool
+
+
+@dataclass(frozen=True)
+class Factor:
+    """`copies` factors with one table, on the diagram's variables at the places in `scope`."""
+
+    table: int
+    scope: list[int]
+    copies: int = 1
+
+
+@dataclass(frozen=True)
+class Diagram:
+    title: str
+    key: str
+    variables: list[Variable]
+    factors: list[Factor]
+
+
+def subject_of(
+    graph: FactorGraph,
+    evidence: Mapping[Any, Any] | None,
+    state: Mapping[Any, Any] | None,
+    values: bool,
+) -> Subject:
+    variables = variables_of(graph)
+    observed, shown = variables.encode(evidence), variables.encode(state)
+    seen = observed >= 0
+    if (clash := seen & (shown >= 0) & (shown != observed)).any():
+        raise InputError(f"the state and the evidence differ on {variables[clash.argmax()]!r}")
+    group = queries.symmetry(graph, evidence, values=values)
+    place = dict(zip(variables, range(len(variables)), strict=True))
+    first = np.arange(len(variables))
+    for names in group.variable_orbits:
+        members = [place[name] for name in names]
+        first[members] = min(members)
+    orbit = np.unique(first, return_inverse=True)[1]
+    model = normalize(model_of(graph))
+    return Subject(variables, model, group.order, orbit, seen, np.where(seen, observed, shown))
+
+
+def ground(subject: Subject) -> Diagram:
+    """One node for each variable and each factor."""
+    if subject.model.size > MOST_VARIABLES or subject.model.factor_count > MOST_FACTORS:
+        raise LimitError(
+            f"a picture holds {MOST_VARIABLES} variables and {MOST_FACTORS:,} factors, and this "
+            f"model has {subject.model.size:,} and {subject.model.factor_count:,}; "
+            "use the view `quotient`"
+        )
+    variables = [_node(subject, np.array([i])) for i in range(subject.model.size)]
+    factors = [
+        Factor(table, scope)
+        for tables, scopes in _factors(subject.model)
+        for table, scope in zip(tables.tolist(), scopes.tolist(), strict=True)
+    ]
+    key = "Variables of one orbit share a colour, and so do factors (squares) with one table."
+    return Diagram(subject.title, key, variables, factors)
+
+
+def quotient(subject: Subject) -> Diagram:
+    """One node for each variable orbit, and one for the equal factors on the same orbits."""
+    sizes = np.bincount(subject.orbit)
+    kept = np.sort(np.argsort(-sizes, kind="stable")[:MOST_VARIABLES])
+    place = np.full(len(sizes), -1, np.int32)
+    place[kept] = np.arange(len(kept))
+    places = place[subject.orbit]
+    members = [positions for positions in runs(places) if places[positions[0]] >= 0]
+    factors: list[Factor] = []
+    for tables, scopes in _factors(subject.model):
+        rows = np.column_stack([tables, np.sort(places[scopes])])
+        rows = rows[rows[:, 1] >= 0]
+        firsts, which = distinct_rows(rows)
+        copies = np.bincount(which)
+        for i in np.argsort(-copies, kind="stable")[:MOST_FACTORS]:
+            table, *scope = rows[firsts[i]].tolist()
+            factors.append(Factor(table, scope, int(copies[i])))
+    factors = sorted(factors, key=lambda factor: -factor.copies)[:MOST_FACTORS]
+    key = "One node per variable orbit, and one square for equal factors on the same orbits."
+    if len(kept) < len(sizes):
+        key += f"\nOnly the {len(kept)} largest orbits are drawn."
+    if len(factors) == MOST_FACTORS:
+        key += f"\nOnly the {MOST_FACTORS:,} largest sets of factors are drawn."
+    return Diagram(subject.title, key, [_node(subject, part) for part in members], factors)
+
+
+def label(item: object) -> str:
+    text = plain(item)
+    return text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
+
+
+def _node(subject: Subject, members: Array) -> Variable:
+    first = int(members[0])
+    lines = [label(subject.variables[first])]
+    shown = members[subject.shown[members] >= 0].tolist()
+    if len(members) > 1:
+        lines = [f"{lines[0]}, …", counted(len(members), "variable")]
+        tally = Counter(map(subject.value, shown))
+        lines += [f"{value}: {times:,}" for value, times in tally.most_common(3)]
+        lines += ["…"] * (len(tally) > 3)
+    elif shown:
+        lines.append(f"= {subject.value(first)}")
+    hollow = bool((subject.shown[members] == 0).all())
+    observed = bool(subject.observed[members].all())
+    return Variable("\n".join(lines), int(subject.orbit[first]), observed, hollow)
+
+
+def _factors(model: Model) -> Iterator[tuple[Array, Array]]:
+    """Each group's scopes, with a number for each factor that only equal tables share."""
+    tables = 0
+    for group in model.factors:
+        if group.scopes.shape[1]:
+            yield tables + group.which, group.scopes
+            tables += len(group.weights)
