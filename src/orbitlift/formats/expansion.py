@@ -2,24 +2,93 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from orbitlift.model.arrays import distinct_rows, runs
-from orbitlift.model.factors import Counts, Model, Tables
+from orbitlift.errors import InputError, LimitError
+from orbitlift.formats import limits
+from orbitlift.model.arrays import Array
+from orbitlift.model.factors import Counts, Factors, Model, Tables
+from orbitlift.model.normalize import normalize, tabulate
+
+_LARGEST_LOG = 708.0
+"""Beyond it, a weight overflows or loses digits."""
 
 
-def as_tables(model: Model) -> list[Tables]:
-    return model.tables + [t for group in model.counts for t in _spell_out(group, model)]
+def as_tables(model: Model) -> Model:
+    """The same weights, in tables only."""
+    counts = [part for group in model.counts for part in without_at_most_one(group)]
+    return model.having([*model.tables, *spelled_out(counts, model.cards)])
 
 
-def _spell_out(group: Counts, model: Model) -> Iterator[Tables]:
-    _, kinds = distinct_rows(np.hstack([model.cards[group.scopes], group.values]))
-    for rows in runs(kinds):
-        part = group.take(rows)
-        held = np.zeros((), np.int8)
-        for size, value in zip(model.cards[part.scopes[0]], part.values[0], strict=True):
-            held = held[..., None] + (np.arange(size) == value)
-        used, which = np.unique(part.which, return_inverse=True)
-        yield Tables(part.weights[used][:, held], which, part.scopes)
+def tidy(model: Model) -> list[Tables]:
+    """Tables with every variable in some scope, and no scope empty or repeated.
+
+    The constant is shared among all tables, since on a single one it would break symmetry.
+    """
+    unused = np.ones(model.size, bool)
+    for group in model.factors:
+        unused[group.scopes] = False
+    ones = (
+        Tables.sharing(np.zeros(size), np.flatnonzero(unused & (model.cards == size))[:, None])
+        for size in np.unique(model.cards[unused])
+    )
+    merged = normalize(model.having([*model.factors, *ones]), keep_constant_factors=True)
+    if not merged.size:
+        return [Tables.sharing(np.array(merged.constant), [[]])] if merged.constant else []
+    share = merged.constant / merged.factor_count
+    return [replace(group, weights=group.weights + share) for group in merged.tables]
+
+
+def without_at_most_one(group: Counts) -> Iterator[Counts]:
+    """Turns factors that allow at most one of many literals into pairs and a rest."""
+    width = group.scopes.shape[1]
+    chosen = (group.weights[:, 2:] == -np.inf).all(axis=1)[group.which] & (width > 2)
+    yield group.take(~chosen)
+    if not chosen.any():
+        return
+    group = group.take(chosen)
+    limits.check(len(group.which) * math.comb(width, 2), limits.MOST_CELLS // 4, "pairs to write")
+    pairs = np.column_stack(np.triu_indices(width, 1))
+    scopes, values = (array[:, pairs].reshape(-1, 2) for array in (group.scopes, group.values))
+    yield Counts.sharing(np.array([0, 0, -np.inf]), scopes, values)
+    none, one = group.weights[:, 0], group.weights[:, 1]
+    needs_one = (none == -np.inf)[group.which]
+    yield replace(group.take(needs_one), weights=np.column_stack([none, *[one] * width]))
+    rest, none = group.take(~needs_one), np.where(none == -np.inf, 0, none)
+    yield Counts(none[:, None], rest.which, rest.scopes[:, :0], rest.values[:, :0])
+    unary = np.column_stack([np.zeros_like(none), one - none])
+    scopes, values = rest.scopes.reshape(-1, 1), rest.values.reshape(-1, 1)
+    yield Counts(unary, np.repeat(rest.which, width), scopes, values)
+
+
+def spelled_out(counts: Iterable[Counts], cards: Array) -> list[Factors]:
+    groups, cells = [group for group in counts if len(group.which)], 0.0
+    for group in groups:
+        bits = np.log2(cards[group.scopes]).sum(axis=1)
+        if bits.max() > limits.MOST_TABLE_ATOMS or group.scopes.shape[1] > limits.MOST_AXES:
+            raise LimitError(
+                f"a clause or count factor on {group.scopes.shape[1]:,} variables would become a "
+                f"table of 2^{bits.max():.0f} entries, over the limit of "
+                f"2^{limits.MOST_TABLE_ATOMS}; CNF and WCNF hold clauses of any length"
+            )
+        cells += np.exp2(bits).sum()
+    limits.check(cells, limits.MOST_CELLS, "table entries to write")
+    return [tables for group in groups for tables in tabulate(group, cards, math.inf)]
+
+
+def extreme_log(groups: Iterable[Tables]) -> float | None:
+    """The log of a weight that does not fit a float, if there is one."""
+    for group in groups:
+        beyond = np.isfinite(group.weights) & (np.abs(group.weights) > _LARGEST_LOG)
+        if beyond.any():
+            return float(group.weights[beyond][0])
+    return None
+
+
+def check_range(groups: Iterable[Tables], advice: str) -> None:
+    if (extreme := extreme_log(groups)) is not None:
+        raise InputError(f"weights such as exp({extreme:g}) do not fit a float; {advice}")

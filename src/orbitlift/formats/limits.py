@@ -19,14 +19,24 @@ MOST_AXES = 32
 MOST_CELLS = 2**27
 """Of the tables that a file does not spell out, and of the tables that are written."""
 
+MOST_NESTING = 100
+MOST_CONSTANTS = 10**7
+MOST_GROUND_LITERALS = 4 * 10**8
+MOST_LEAVES = 4 * 10**6
+"""Of a network's formulas, with each case of a formula and each quantifier spelled out."""
 
-def check(amount: float, most: int, what: str, where: str) -> None:
+MOST_TABLE_ATOMS = 20
+"""Of a ground formula that is no short sum or product of clauses."""
+
+
+def check(amount: float, most: int, what: str, where: str = "") -> None:
     if amount > most:
         shown = f"{amount:,.0f}" if amount < 10**18 else "more than 10^18"
-        raise LimitError(f"{where}: {shown} {what} are over the limit of {most:,}")
+        cause = f"{shown} {what} are over the limit of {most:,}"
+        raise LimitError(f"{where}: {cause}" if where else cause)
 
 
-def reserve(size: float, where: str) -> None:
+def reserve(size: float, name: str) -> None:
     """Raises unless the machine has `size` bytes to spare."""
     if size > 2**26:
-        Budget.of().reserve(size, f"{where}: reading it")
+        Budget.of().reserve(size, f"reading {name}")

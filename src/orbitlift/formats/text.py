@@ -6,8 +6,11 @@ import codecs
 import importlib
 import io
 import os
+import re
 import sys
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import IO, Any
@@ -28,6 +31,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_COMMENT = re.compile(r'"[^"\n]*"|//.*|/\*(?s:.*?\*/)?')
 # What editors and word processors put in place of plain characters.
 _LOOKALIKES = {
     "\u00a0\u2002\u2003\u2007\u2009\u202f\u3000": " ",
@@ -59,6 +63,14 @@ class Text:
 
     def error_at(self, offset: int, cause: str) -> InputError:
         return self.error(self.line_at(offset), cause)
+
+    @contextmanager
+    def at_line(self, line: int) -> Iterator[None]:
+        """Puts the file and the line before the message of an error in the block."""
+        try:
+            yield
+        except (InputError, LimitError) as error:
+            raise type(error)(f"{self.where(line)}: {error}") from None
 
 
 def load(file: File) -> Text:
@@ -102,6 +114,18 @@ def quote(token: bytes | str) -> str:
     """A piece of a file, short and safe enough for a message."""
     word = token.decode(errors="replace") if isinstance(token, bytes) else token
     return repr(word if len(word) <= 60 else word[:57] + "...")
+
+
+def without_comments(text: Text) -> str:
+    """The text without `//` and `/* */` comments. Lines keep their numbers."""
+
+    def blank(match: re.Match[str]) -> str:
+        if match[0] == "/*":
+            raise text.error(source.count("\n", 0, match.start()) + 1, "this comment is not closed")
+        return match[0] if match[0][0] == '"' else " " + "\n" * match[0].count("\n")
+
+    source = text.data.decode()
+    return _COMMENT.sub(blank, source) if "/" in source else source
 
 
 def _contents(file: File, name: str) -> bytes:

@@ -4,27 +4,54 @@ from __future__ import annotations
 
 import importlib
 import os
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from itertools import chain
+from functools import partial
 from pathlib import PurePath
 
 from orbitlift.formats.atomic import atomic_writer
+from orbitlift.formats.dimacs_writer import cnf_text, wcnf_text
 from orbitlift.formats.text import COMPRESSORS, choose_format
 from orbitlift.formats.uai_writer import uai_text
 from orbitlift.model.factor_graph import FactorGraph, model_of
+from orbitlift.model.factors import Model
 
-FORMATS = ("uai", "lg")
+# Each format's writer, and the number of its first variable.
+_WRITERS: dict[str, tuple[Callable[[Model], Iterator[str]], int]] = {
+    "uai": (uai_text, 0),
+    "lg": (partial(uai_text, log=True), 0),
+    "cnf": (cnf_text, 1),
+    "wcnf": (wcnf_text, 1),
+}
 
 
 def write(model: FactorGraph, path: str | os.PathLike[str], *, format: str | None = None) -> None:
-    """Writes `model`."""
-    name = str(path)
-    kind = choose_format("standard output" if name == "-" else name, format, FORMATS)
-    pieces = uai_text(model_of(model), log=kind == "lg")
-    first = next(pieces)
+    """Writes a file in which every state has the same weight, or else writes nothing.
+
+    The suffix tells the format unless `format` does: uai, lg, cnf or wcnf. A further `.gz`, `.xz`
+    or `.bz2` compresses, and `-` is standard output. Variables and values are numbered in order.
+    """
+    name = os.fspath(path) if isinstance(path, os.PathLike) else str(path)
+    kind = choose_format("standard output" if name == "-" else name, format, tuple(_WRITERS))
+    writer, first_number = _WRITERS[kind]
+    pieces = writer(model_of(model))
+    head = next(pieces)  # a writer raises before its first piece, or not at all
     packer = COMPRESSORS.get(PurePath(name).suffix.lower())
     with atomic_writer(path, binary=True) as file:
         packed = importlib.import_module(packer).open(file, "wb") if packer else nullcontext(file)
         with packed as stream:
-            for piece in chain([first], pieces):
-                stream.write(piece.encode())
+            stream.write(head.encode())
+            stream.writelines(map(str.encode, pieces))
+    _note_renumbering(model, first_number)
+
+
+def _note_renumbering(model: FactorGraph, first_number: int) -> None:
+    """A number that now means another variable is easily misread, where a lost name is not."""
+    for number, name in enumerate(model.variables, first_number):
+        if not isinstance(name, int):
+            return
+        if name != number:
+            note = f"this format numbers variables from {first_number}, so {name} is now {number}"
+            warnings.warn(note, UserWarning, stacklevel=3)
+            return

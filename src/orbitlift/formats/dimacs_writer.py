@@ -1,0 +1,88 @@
+"""Writes CNF with the model counting competition's weight lines, and weighted CNF."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from orbitlift.errors import InputError
+from orbitlift.formats.clausal import Clauses
+from orbitlift.formats.expansion import check_range, without_at_most_one
+from orbitlift.formats.printing import BATCH, integer_lines, spell_weights
+from orbitlift.model.arrays import Array
+from orbitlift.model.factors import Factors, Model, Tables
+from orbitlift.model.normalize import normalize
+
+
+def cnf_text(model: Model) -> Iterator[str]:
+    """Hard clauses, and the factors on one variable as the weights of its literals."""
+    _check_two_valued(model, "CNF")
+    factors: list[Factors] = [*model.tables]
+    factors += chain.from_iterable(map(without_at_most_one, model.counts))
+    unary = [group for group in factors if group.scopes.shape[1] == 1]
+    clauses = _clauses(model, [group for group in factors if group.scopes.shape[1] != 1])
+    logs = _literal_logs(model.having(unary), clauses)
+    if any((weights < np.inf).any() for _, weights in clauses.groups):
+        raise InputError("CNF has weights on single variables only; write WCNF or UAI")
+    # On a single variable, the constant would break symmetry.
+    logs += _finite_constant(model, clauses) / max(model.size, 1)
+    weighted = np.flatnonzero(logs.any(axis=1))
+    check_range([Tables.sharing(logs, [])], "write WCNF, which holds their logs")
+    yield f"c t {'wmc' if len(weighted) else 'mc'}\np cnf {model.size} {len(clauses)}\n"
+    for start in range(0, len(weighted), BATCH):
+        variables = weighted[start : start + BATCH]
+        literals = ((variables[:, None] + 1) * [-1, 1]).ravel().tolist()
+        words = spell_weights(logs[variables].ravel())
+        yield "".join(map("c p weight {} {} 0\n".format, literals, words))
+    for rows, _ in clauses.groups:
+        yield from integer_lines(rows, after="0")
+
+
+def wcnf_text(model: Model) -> Iterator[str]:
+    """The form with a `p` line, which alone keeps variables that are in no clause."""
+    _check_two_valued(model, "WCNF")
+    clauses = _clauses(model, list(model.factors))
+    if constant := _finite_constant(model, clauses):
+        clauses.groups.append((np.array([[1, -1]]), np.array([constant])))
+    soft = (weights[weights < np.inf] for _, weights in clauses.groups)
+    top = 1 + sum(len(part) * (int(part.max(initial=0)) + 1) for part in soft)
+    top += top >> 40  # stays above every weight when it is rounded
+    yield f"p wcnf {model.size} {len(clauses)} {top}\n"
+    for rows, weights in clauses.groups:
+        lines = chain.from_iterable(map(str.splitlines, integer_lines(rows, after="0")))
+        for weight, line in zip(weights.tolist(), lines, strict=True):
+            yield f"{top if weight == np.inf else repr(weight).removesuffix('.0')} {line}\n"
+
+
+def _check_two_valued(model: Model, format: str) -> None:
+    if (others := model.cards[model.cards != 2]).size:
+        raise InputError(f"{format} has two values per variable, not {others[0]}; write UAI")
+
+
+def _clauses(model: Model, factors: list[Factors]) -> Clauses:
+    clauses = Clauses(constant=model.constant)
+    clauses.add(factors, model.cards)
+    return clauses
+
+
+def _literal_logs(unary: Model, clauses: Clauses) -> Array:
+    """The log weights of each variable's values. A weight of zero joins `clauses` instead."""
+    logs = np.zeros((unary.size, 2))
+    for group in normalize(unary, keep_constant_factors=True).tables:
+        logs[group.scopes[:, 0]] = group.weights[group.which]
+    variables, values = np.nonzero(logs == -np.inf)
+    clauses.exclude(variables[:, None], values[:, None], np.full(len(values), np.inf))
+    logs[variables, values] = 0
+    return logs
+
+
+def _finite_constant(model: Model, clauses: Clauses) -> float:
+    """What is left of the constant, once a zero has become an empty clause."""
+    if clauses.constant == -np.inf:
+        clauses.groups.append((np.empty((1, 0), int), np.array([np.inf])))
+        return 0.0
+    if clauses.constant and not model.size:
+        raise InputError("a formula without variables cannot hold a weight; write UAI")
+    return clauses.constant

@@ -1,0 +1,93 @@
+"""Reads libDAI's factor graphs: sparse tables, with the first variable changing fastest."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from orbitlift.formats import limits
+from orbitlift.formats.numbers import Numbers
+from orbitlift.formats.tables import Shaped, by_shape, check_variables, refuse_repeats
+from orbitlift.formats.text import Text
+from orbitlift.model.arrays import Array, runs, starts
+from orbitlift.model.factor_graph import FactorGraph, assemble
+from orbitlift.model.factors import Tables
+from orbitlift.model.variables import Variables
+
+_FORCLIFT = re.compile(rb"(?:\s++|(?:#|//).*+)*+(?:domain|predicate)\s", re.IGNORECASE)
+_LARGEST = 2**31 - 1
+
+
+def read_libdai(text: Text) -> FactorGraph:
+    if match := _FORCLIFT.match(text.data):
+        cause = "this is Forclift's .fg, another language than libDAI's; give the model as an .mln"
+        raise text.error_at(match.end() - 1, cause)
+    numbers = Numbers(text)
+    firsts = np.fromiter(_factor_starts(numbers), np.int64)
+    arities = numbers.values[firsts].astype(np.int64)
+    labels, cards = _variables(numbers, firsts, arities)
+    check_variables(cards, text.name)
+    groups: list[Shaped] = []
+    for rows in runs(arities):
+        # Reversed, so that the last variable changes fastest.
+        indices = firsts[rows, None] + np.arange(arities[rows[0]], 0, -1)
+        scopes = np.searchsorted(labels, numbers.values[indices])
+        refuse_repeats(numbers, scopes, indices)
+        groups += by_shape(rows, scopes, cards, text.name)
+    cells = sum(group.cells * len(group.rows) for group in groups)
+    limits.check(cells, max(limits.MOST_CELLS, len(numbers)), "table entries", text.name)
+    limits.reserve(16 * cells, text.name)
+    counts = firsts + 1 + 2 * arities
+    variables = Variables()
+    gapless = len(labels) and labels[-1] - labels[0] == len(labels) - 1
+    variables.add(range(labels[0], labels[-1] + 1) if gapless else labels.tolist(), cards)
+    return assemble(variables, (_tables(numbers, group, counts[group.rows]) for group in groups))
+
+
+def _factor_starts(numbers: Numbers) -> Iterator[int]:
+    index = 1
+    for _ in range(numbers.count(0, "factors", each=2)):
+        yield index
+        index += 1 + 2 * numbers.count(index, "variables", each=2)
+        index += 1 + 2 * numbers.count(index, "entries", each=2)
+    numbers.expect_end(index, "factor")
+
+
+def _spread(firsts: Array, counts: Array, step: int) -> Array:
+    """`counts[i]` indices from each of `firsts`, `step` apart."""
+    bounds = starts(counts)
+    return np.repeat(firsts - step * bounds[:-1], counts) + step * np.arange(bounds[-1])
+
+
+def _variables(numbers: Numbers, firsts: Array, arities: Array) -> tuple[Array, Array]:
+    """The labels in ascending order, and the number of values of each."""
+    label_at = _spread(firsts + 1, arities, 1)
+    size_at = label_at + np.repeat(arities, arities)
+    used = numbers.integers(label_at, 0, _LARGEST, "a variable's label")
+    sizes = numbers.integers(size_at, 1, _LARGEST, "a variable's number of values")
+    labels, first, which = np.unique(used, return_index=True, return_inverse=True)
+    cards = sizes[first]
+    if (differs := cards[which] != sizes).any():
+        at = differs.argmax()
+        cause = f"variable {used[at]} has {{}} values here, and {cards[which[at]]} before"
+        raise numbers.error(size_at[at], cause)
+    return labels, cards
+
+
+def _tables(numbers: Numbers, group: Shaped, count_at: Array) -> Tables:
+    counts = numbers.values[count_at].astype(np.int64)
+    index_at = _spread(count_at + 1, counts, 2)
+    last = group.cells - 1
+    table_at = np.arange(len(counts)) * group.cells
+    cells = numbers.integers(index_at, 0, last, f"an index from 0 to {last}")
+    cells = cells + np.repeat(table_at, counts)
+    weights = numbers.values[index_at + 1]
+    if (weights < 0).any():
+        raise numbers.error(index_at[(weights < 0).argmax()] + 1, "the weight {} is negative")
+    dense = np.zeros(len(counts) * group.cells)
+    dense[cells] = weights
+    if (differs := dense[cells] != weights).any():
+        raise numbers.error(index_at[differs.argmax()], "index {} has two different values")
+    return group.tables(dense, table_at, log=False)

@@ -1,0 +1,171 @@
+"""Gathers a file's domains, predicates and rules, and gives each variable its domain."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from orbitlift.errors import InputError
+from orbitlift.formats import limits
+from orbitlift.formats.mln.formulas import Equality, Formula, Literal, Variable, leaves
+from orbitlift.formats.mln.syntax import is_constant, parse, statements, to_formula
+from orbitlift.formats.numbers import DECIMAL, why_not_a_number
+from orbitlift.formats.text import Text, quote
+
+_WEIGHT = re.compile(
+    rf"(?>{DECIMAL})(?![,/]|\s*!?=)|[-+]?\d*,\d+|[-+]?(?:inf|infinity|nan)(?=\s+[\w!])", re.I
+)
+_DOMAIN = re.compile(r"[^\s=]+\s*=\s*\{")
+_FUNCTION = re.compile(r"(?!exists?\s|forall\s)[^\W\d]\w*\s+\w\w+\s*\([\w\s,]*\)", re.I)
+_INTEGER = re.compile(r"[0-9]{1,18}")
+
+
+@dataclass(frozen=True)
+class Predicate:
+    line: int
+    domains: tuple[str, ...]
+    unique: tuple[int, ...]
+    """The arguments marked `!`."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    line: int
+    weight: float
+    """Infinite for a hard rule."""
+    formula: Formula
+
+
+@dataclass
+class Network:
+    text: Text
+    domains: dict[str, dict[str, None]] = field(default_factory=dict)
+    """The constants of each domain, as an ordered set."""
+    predicates: dict[str, Predicate] = field(default_factory=dict)
+    rules: list[Rule] = field(default_factory=list)
+    domain_of: dict[Variable, str] = field(default_factory=dict)
+
+    def domains_for(self, predicate: str, arity: int) -> tuple[str, ...]:
+        """The domains of the arguments of an atom, which must match its declaration."""
+        if predicate not in self.predicates:
+            raise InputError(f"the predicate {predicate} is not declared")
+        domains = self.predicates[predicate].domains
+        if len(domains) != arity:
+            declared = f"{predicate}({', '.join(domains)})"
+            raise InputError(f"{declared} is used with {arity} argument{'s' * (arity != 1)}")
+        return domains
+
+
+def read_network(text: Text) -> Network:
+    network = Network(text)
+    for line, statement in statements(text):
+        with text.at_line(line):
+            _add_statement(network, line, statement)
+    for rule in network.rules:
+        with text.at_line(rule.line):
+            _assign_domains(network, rule.formula)
+    if not network.predicates:
+        raise text.error(1, "the file declares no predicate")
+    return network
+
+
+def _add_statement(network: Network, line: int, statement: str) -> None:
+    if statement.startswith("#"):
+        raise InputError(f"{quote(statement.split()[0])} is not supported; comments start with //")
+    if _DOMAIN.match(statement):
+        name, *members = map(str, parse(statement, "domain").children)
+        network.domains.setdefault(name, {}).update(dict.fromkeys(_constants(members)))
+        return
+    if _FUNCTION.fullmatch(statement):
+        raise InputError(f"functions such as {quote(statement)} are not supported")
+    lead, hard = _WEIGHT.match(statement), statement.endswith(".")
+    weight = _weight(lead[0]) if lead else math.inf
+    if lead and hard:
+        raise InputError("a formula has a weight or a closing full stop, and not both")
+    tree = parse(statement[lead.end() if lead else 0 :].removesuffix("."), "formula")
+    if lead or hard:
+        network.rules.append(Rule(line, weight, to_formula(tree, {})))
+    else:
+        _declare(network, line, tree)
+
+
+def _weight(token: str) -> float:
+    if not re.fullmatch(DECIMAL, token):
+        raise InputError(why_not_a_number(token))
+    if math.isinf(float(token)):
+        raise InputError(f"the weight {quote(token)} is infinite; a full stop makes a formula hard")
+    return float(token)
+
+
+def _constants(members: list[str]) -> list[str]:
+    constants: list[str] = []
+    for before, member, after in zip(["", *members], members, [*members[1:], ""], strict=False):
+        if member == "...":
+            if not (_INTEGER.fullmatch(before) and _INTEGER.fullmatch(after)):
+                raise InputError("`...` must stand between two whole numbers")
+            if int(before) > int(after):
+                raise InputError(f"the range from {before} to {after} runs backwards")
+            size = len(constants) + int(after) - int(before)
+            limits.check(size, limits.MOST_CONSTANTS, "constants in one domain")
+            constants += map(str, range(int(before) + 1, int(after)))
+        else:
+            constants.append(checked_constant(member))
+    return constants
+
+
+def checked_constant(word: str) -> str:
+    if not is_constant(word):
+        raise InputError(f"the constant {quote(word)} must start in upper case, or stand in quotes")
+    return word
+
+
+def _declare(network: Network, line: int, tree: Any) -> None:
+    unweighted = "a formula needs a leading weight or a closing full stop"
+    if tree.data != "atom":
+        raise InputError(unweighted)
+    name, *arguments = tree.children
+    kinds = [getattr(argument, "data", "plain") for argument in arguments]
+    if "function" in kinds:
+        raise InputError("functions are not supported")
+    unique = tuple(i for i, kind in enumerate(kinds) if kind == "unique")
+    domains = tuple(str(a.children[0] if i in unique else a) for i, a in enumerate(arguments))
+    limits.check(len(domains), limits.MOST_AXES, "arguments of one predicate")
+    known = network.predicates.setdefault(str(name), Predicate(line, domains, unique))
+    if (known.domains, known.unique) != (domains, unique):
+        raise InputError(f"{name} is already declared on line {known.line}, and {unweighted}")
+    for domain in domains:
+        network.domains.setdefault(domain, {})
+
+
+def _assign_domains(network: Network, formula: Formula) -> None:
+    """Types the variables, and adds the constants of atoms to their domains."""
+    found = leaves(formula)
+    for atom in (leaf for leaf in found if isinstance(leaf, Literal)):
+        domains = network.domains_for(atom.predicate, len(atom.terms))
+        for term, domain in zip(atom.terms, domains, strict=True):
+            if isinstance(term, Variable):
+                _assign(network, term, domain)
+            else:
+                network.domains[domain].setdefault(term)
+    compared = [leaf.terms for leaf in found if isinstance(leaf, Equality)]
+    waiting = [[term for term in terms if isinstance(term, Variable)] for terms in compared]
+    waiting = [variables for variables in waiting if variables]
+    while waiting:
+        untyped = []
+        for variables in waiting:
+            if known := [network.domain_of[v] for v in variables if v in network.domain_of]:
+                for variable in variables:
+                    _assign(network, variable, known[0])
+            else:
+                untyped.append(variables)
+        if len(untyped) == len(waiting):
+            raise InputError(f"the variable {untyped[0][0].name} is in no atom, so has no domain")
+        waiting = untyped
+
+
+def _assign(network: Network, variable: Variable, domain: str) -> None:
+    known = network.domain_of.setdefault(variable, domain)
+    if known != domain:
+        raise InputError(f"the variable {variable.name} is used as both {known} and {domain}")

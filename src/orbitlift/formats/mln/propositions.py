@@ -1,0 +1,120 @@
+"""Formulas without variables, simplified as they are built, and their two expansions.
+
+The literal `2 * atom + value` says that an atom has a value. A term is a set of literals.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitlift.model.arrays import Array
+
+
+class Gate(NamedTuple):
+    """A conjunction if `every` part must hold, and otherwise a disjunction."""
+
+    every: bool
+    parts: frozenset[Proposition]
+
+
+Proposition = int | Gate
+Term = frozenset[int]
+Polynomial = dict[Term, int]
+"""A sum of conjunctions, each with a whole coefficient."""
+
+TRUE, FALSE = Gate(True, frozenset()), Gate(False, frozenset())
+
+
+class TooLongError(Exception):
+    """An expansion has more literals than it was allowed."""
+
+
+def join(every: bool, parts: Iterable[Proposition]) -> Proposition:
+    flat: set[Proposition] = set()
+    decided = FALSE if every else TRUE
+    for part in parts:
+        if isinstance(part, Gate) and part.every == every:
+            flat |= part.parts
+        else:
+            flat.add(part)
+    if decided in flat or any(isinstance(part, int) and part ^ 1 in flat for part in flat):
+        return decided
+    return flat.pop() if len(flat) == 1 else Gate(every, frozenset(flat))
+
+
+def opposite(proposition: Proposition) -> Proposition:
+    if isinstance(proposition, int):
+        return proposition ^ 1
+    return Gate(not proposition.every, frozenset(map(opposite, proposition.parts)))
+
+
+def atoms_of(proposition: Proposition) -> set[int]:
+    if isinstance(proposition, int):
+        return {proposition >> 1}
+    literals, gates = split(proposition)
+    return {literal >> 1 for literal in literals}.union(*map(atoms_of, gates))
+
+
+def split(gate: Gate) -> tuple[Term, list[Gate]]:
+    literals = frozenset(part for part in gate.parts if isinstance(part, int))
+    return literals, [part for part in gate.parts if isinstance(part, Gate)]
+
+
+def truth_table(proposition: Proposition, atoms: list[int]) -> Array:
+    """One axis for each of `atoms`, of length 1 where the proposition does not hold that atom."""
+    if isinstance(proposition, int):
+        shape = [2 if atom == proposition >> 1 else 1 for atom in atoms]
+        return (np.arange(2) == proposition & 1).reshape(shape)
+    tables = (truth_table(part, atoms) for part in proposition.parts)
+    return reduce(np.logical_and if proposition.every else np.logical_or, tables)
+
+
+def failures(gate: Gate, most: int) -> set[Term]:
+    """Conjunctions of which some holds exactly when `gate` fails: its clauses, negated."""
+    literals, gates = split(gate)
+    if gate.every:
+        terms = {frozenset([literal ^ 1]) for literal in literals}
+        length = len(terms)
+        for part in gates:
+            added = failures(part, most - length)
+            length += sum(map(len, added))
+            terms |= added
+        return terms
+    product = {frozenset(literal ^ 1 for literal in literals): 1}
+    for part in gates:
+        product = _times(product, dict.fromkeys(failures(part, most), 1), most)
+    if sum(map(len, product)) > most:
+        raise TooLongError
+    return set(product)
+
+
+def polynomial(gate: Gate, most: int) -> Polynomial:
+    """A sum of conjunctions that is 1 where `gate` holds and 0 elsewhere."""
+    literals, gates = split(gate)
+    product = {literals if gate.every else frozenset(literal ^ 1 for literal in literals): 1}
+    for part in gates:
+        holds = polynomial(part, most)
+        product = _times(product, holds if gate.every else _one_minus(holds), most)
+    return product if gate.every else _one_minus(product)
+
+
+def _one_minus(terms: Polynomial) -> Polynomial:
+    result = {term: -coefficient for term, coefficient in terms.items()}
+    result[frozenset()] = result.get(frozenset(), 0) + 1
+    return {term: coefficient for term, coefficient in result.items() if coefficient}
+
+
+def _times(left: Polynomial, right: Polynomial, most: int) -> Polynomial:
+    if len(right) * sum(map(len, left)) + len(left) * sum(map(len, right)) > most:
+        raise TooLongError
+    result: Counter[Term] = Counter()
+    for a, times_a in left.items():
+        for b, times_b in right.items():
+            if not any(literal ^ 1 in a for literal in b):
+                result[a | b] += times_a * times_b
+    return {term: coefficient for term, coefficient in result.items() if coefficient}

@@ -1,0 +1,164 @@
+"""Splits a file into statements, and parses one statement."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import lark
+
+from orbitlift.errors import InputError
+from orbitlift.formats import limits
+from orbitlift.formats.mln.formulas import (
+    Equality,
+    Equivalence,
+    Formula,
+    Junction,
+    Literal,
+    Quantified,
+    Term,
+    Variable,
+    negation,
+)
+from orbitlift.formats.text import Text, quote, without_comments
+
+WORD = r"\w(?:[\w'-]|\.(?=\w))*"
+STRING = r'"[^"\n]*"'
+
+# A quantifier reaches as far right as it can, because LALR settles a conflict by shifting.
+_GRAMMAR = rf"""
+    domain: WORD "=" "{{" (_member ("," _member)*)? "}}"
+    _member: WORD | STRING | DOTS
+
+    ?formula: implies ("<=>" implies)* -> equivalent
+    ?implies: either ("=>" either)*
+    ?either: both (_OR both)*
+    ?both: unary ("^" unary)*
+    ?unary: "!" unary -> negated
+          | "(" formula ")"
+          | QUANTIFIER WORD ("," WORD)* formula -> quantified
+          | _term (EQUAL | UNEQUAL) _term -> compared
+          | atom
+    atom: WORD ("(" (argument ("," argument)*)? ")")?
+    ?argument: _term | WORD "!" -> unique | WORD "(" argument ("," argument)* ")" -> function
+    _term: WORD | STRING
+
+    QUANTIFIER.2: /(?i:exists?|forall)(?=\s+\w)/
+    _OR: /[vV]\b/
+    EQUAL: /=(?!>)/
+    UNEQUAL: "!="
+    DOTS: "..."
+    WORD: /{WORD}/
+    STRING: /{STRING}/
+    %ignore /\s+/
+"""
+
+_UNSUPPORTED = {
+    "+": "`+`, a weight for each constant, is not supported; write a formula for each",
+    "*": "`*`, a formula for each sign, is not supported; write out the formulas",
+    "[": "`[`, for indivisible formulas, is not needed: no formula's weight is ever divided",
+}
+_UNFINISHED = re.compile(r"(?:[=>^,]|[\s)][vV])$")
+_CONTINUES = re.compile(r"\^|=>|<=>|\{|[vV]\s+[^\s=]")
+
+
+def statements(text: Text) -> Iterator[tuple[int, str]]:
+    """Each statement with its first line. Open brackets and operators join lines."""
+    held: list[str] = []
+    first = depth = 0
+    for number, line in enumerate(without_comments(text).split("\n"), 1):
+        line = line.strip()
+        if not line:
+            continue
+        if (
+            held
+            and depth <= 0
+            and not (_UNFINISHED.search(held[-1][-2:]) or _CONTINUES.match(line))
+        ):
+            yield first, " ".join(held)
+            held, depth = [], 0
+        first = first if held else number
+        held.append(line)
+        bare = re.sub(STRING, "", line)
+        depth += bare.count("(") + bare.count("{") - bare.count(")") - bare.count("}")
+    if held:
+        yield first, " ".join(held)
+
+
+@cache
+def _parser() -> lark.Lark:
+    return lark.Lark(_GRAMMAR, parser="lalr", start=["formula", "domain"])
+
+
+def parse(statement: str, start: str) -> Any:
+    """The tree of a `formula` or of a `domain`. Single parts stand for themselves."""
+    try:
+        return _inner(_parser().parse(statement, start))
+    except lark.UnexpectedInput as error:
+        at_end = isinstance(error, lark.UnexpectedToken) and error.token.type == "$END"
+        rest = "" if at_end else statement[error.pos_in_stream :]
+        cause = f"unexpected {quote(rest)}" if rest else f"{quote(statement)} is incomplete"
+        raise InputError(_UNSUPPORTED.get(rest[:1], cause)) from None
+
+
+def is_constant(word: str) -> bool:
+    return not word[0].islower()
+
+
+def to_formula(tree: Any, scope: dict[str, Variable], depth: int = 0) -> Formula:
+    """The formula of a tree. `scope` holds the variables in reach, and gains the free ones."""
+    tree = _inner(tree)
+    kind, children = tree.data, tree.children
+    if kind == "atom":
+        return Literal(str(children[0]), tuple(_term(child, scope) for child in children[1:]))
+    if kind == "compared":
+        left, sign, right = children
+        return Equality((_term(left, scope), _term(right, scope)), sign == "=")
+    depth += len(children) - 1 if kind in ("equivalent", "quantified") else 1
+    limits.check(depth, limits.MOST_NESTING, "levels of nesting")
+    if kind == "quantified":
+        return _quantified(children, scope, depth)
+    first, *rest = (to_formula(child, scope, depth) for child in children)
+    if kind == "negated":
+        return negation(first)
+    if kind == "implies":
+        if len(rest) > 1:
+            raise InputError("`a => b => c` is ambiguous; add parentheses")
+        return Junction(False, (negation(first), *rest))
+    if kind == "equivalent":
+        for part in rest:
+            first = Equivalence((first, part))
+        return first
+    return Junction(kind == "both", (first, *rest))
+
+
+def _inner(tree: Any) -> Any:
+    while tree.data == "equivalent" and len(tree.children) == 1:
+        tree = tree.children[0]
+    return tree
+
+
+def _quantified(children: list[Any], scope: dict[str, Variable], depth: int) -> Formula:
+    keyword, *names, tree = children
+    if constants := [name for name in names if is_constant(name)]:
+        raise InputError(
+            f"{keyword} needs a variable in lower case, not {quote(str(constants[0]))}"
+        )
+    bound = {str(name): Variable(str(name)) for name in names}
+    inner = scope | bound
+    formula = to_formula(tree, inner, depth)
+    scope.update((name, variable) for name, variable in inner.items() if name not in bound)
+    for variable in bound.values():
+        formula = Quantified(keyword.lower() == "forall", variable, formula)
+    return formula
+
+
+def _term(node: Any, scope: dict[str, Variable]) -> Term:
+    if isinstance(node, lark.Tree):
+        if node.data == "function":
+            raise InputError(f"functions such as {node.children[0]}(...) are not supported")
+        raise InputError("`!` after an argument belongs in a predicate's declaration")
+    word = str(node)
+    return word if is_constant(word) else scope.setdefault(word, Variable(word))
