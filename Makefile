@@ -45,8 +45,10 @@ $(VENV)/built: $(VENV)/tools pyproject.toml CMakeLists.txt $(NATIVE)
 	$(EDITABLE) .
 	touch $@
 
+# Compiling the extras' thousands of modules takes minutes, so leave that to the first import.
+unexport PYTHONDONTWRITEBYTECODE
 $(VENV)/with-%: $(VENV)/built
-	$(EDITABLE) ".[$*]"
+	$(EDITABLE) ".[$*]" --no-compile
 	touch $@
 
 # Sanitizers, for Linux with GCC. Python itself is not instrumented, so their runtime is preloaded

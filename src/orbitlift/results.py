@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,15 +59,16 @@ class Marginals(Mapping[Any, Array]):
 
     def _table(self) -> tuple[str, Iterator[tuple[str, str]], int]:
         rows = (
-            (plain(name), distribution_text(self._variables.values(position), self[name]))
+            (plain(name), row_format(self._variables.values(position)) % tuple(self[name]))
             for position, name in enumerate(self)
         )
         return f"Marginals of {counted(len(self), 'variable')}", rows, len(self)
 
 
-def distribution_text(values: Any, probabilities: Any) -> str:
-    cells = (f"{plain(v)}: {p:<11.6g}" for v, p in zip(values, probabilities, strict=True))
-    return " ".join(cells).rstrip()
+def row_format(values: Iterable[Hashable]) -> str:
+    """The `%` format that prints each value with its probability."""
+    labels = (plain(value).replace("%", "%%") for value in values)
+    return ": %-11.6g ".join(labels) + ": %.6g"
 
 
 @dataclass(frozen=True, repr=False)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from json.encoder import encode_basestring_ascii as quoted
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from orbitlift.cli.printing import print_joined
 from orbitlift.display import plain
 from orbitlift.model.arrays import distinct_rows, runs, starts
 from orbitlift.model.variables import Variables
-from orbitlift.results import Marginals, distribution_text
+from orbitlift.results import Marginals, row_format
 
 WIDEST_NAME = 40
 
@@ -36,16 +37,16 @@ def print_as_table(variables: Variables, marginals: Marginals) -> None:
 def _table_lines(variables: Variables, marginals: Marginals) -> Iterator[str]:
     names = list(map(plain, variables))
     width = min(max(map(len, ["variable", *names])), WIDEST_NAME)
-    rows = _formatted(variables, marginals, lambda row: np.array(row).tobytes())
-    text = cache(lambda values, row: distribution_text(values, np.frombuffer(row).tolist()))
+    rows, form = _formatted(variables, marginals, tuple), cache(row_format)
+    text = lru_cache(lambda values, row: form(values) % row)
     yield f"{'variable':<{width}}  value: probability"
     for position, name in enumerate(names):
         yield f"{name.ljust(width)}  {text(variables.values(position), rows[position])}"
 
 
 def _formatted(
-    variables: Variables, marginals: Marginals, form: Callable[[list[float]], str | bytes]
-) -> list[str]:
+    variables: Variables, marginals: Marginals, form: Callable[[list[float]], Any]
+) -> list[Any]:
     """Each variable's probabilities in the given form, which is called once per distinct row."""
     cards, flat = variables.cards, marginals.to_numpy()
     firsts, formatted = starts(cards), np.empty(len(cards), object)
