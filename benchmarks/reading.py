@@ -1,0 +1,94 @@
+"""How fast files are read: UAI beside Python's `read().split()`, and Markov logic.
+
+Run as `python -m benchmarks.reading`. Each reading has a process of its own, for its peak memory.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orbitlift import read
+
+REPEATS = 3
+SMOKERS = """person = {{1, ..., {}}}
+Friends(person, person)
+Smokes(person)
+Cancer(person)
+0.1 Friends(x, y) ^ Smokes(x) => Smokes(y)
+1.2 Smokes(x) => Cancer(x)
+"""
+
+
+def write_uai(path: Path, factors: int, tables: str) -> None:
+    """Random pairs, with one table of single digits or with a random table each."""
+    rng, size = np.random.default_rng(0), factors // 10
+    first = rng.integers(size, size=factors)
+    second = (first + rng.integers(1, size, size=factors)) % size
+    with path.open("w") as file:
+        file.write(f"MARKOV\n{size}\n{'2 ' * size}\n{factors}\n")
+        file.writelines(map("2 {} {}\n".format, first.tolist(), second.tolist()))
+        if tables == "shared":
+            file.write("\n4\n2 1 1 2\n" * factors)
+        else:
+            columns = rng.uniform(0.5, 2, (4, factors)).tolist()
+            file.writelines(map("\n4\n{} {} {} {}\n".format, *columns))
+
+
+def split(path: Path) -> list[str]:
+    return path.read_text().split()
+
+
+def measure(job: Callable[[], Any]) -> tuple[float, float]:
+    """The best time in seconds, not counting the release of the result, and the peak in MB."""
+    times = []
+    for _ in range(REPEATS):
+        start = time.perf_counter()
+        result = job()
+        times.append(time.perf_counter() - start)
+        del result
+    unit = 1 if sys.platform == "darwin" else 1024
+    return min(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**20
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def uai(path: Path) -> None:
+    print("UAI tables    factors  file MB  split s   read s    ratio  peak MB")
+    for tables in ("shared", "distinct"):
+        for factors in (250_000, 1_000_000, 2_000_000):
+            apart(write_uai, path, factors, tables)
+            baseline, _ = apart(measure, partial(split, path))
+            seconds, peak = apart(measure, partial(read, path))
+            print(
+                f"{tables:<10}{factors:>11,}{path.stat().st_size / 2**20:9.0f}{baseline:9.3f}"
+                f"{seconds:9.3f}{seconds / baseline:9.2f}{peak:9.0f}"
+            )
+
+
+def markov_logic(path: Path) -> None:
+    print("\nFriends and smokers   groundings   read s  peak MB")
+    for people, closed in ((1000, []), (1000, ["Friends"]), (3000, [])):
+        path.write_text(SMOKERS.format(people))
+        seconds, peak = apart(measure, partial(read, path, closed_world=closed))
+        label = f"{people:,}{', closed world' if closed else ''}"
+        print(f"{label:<20}{people**2 + people:>12,}{seconds:9.3f}{peak:9.0f}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        uai(Path(folder, "model.uai"))
+        markov_logic(Path(folder, "model.mln"))

@@ -1,0 +1,128 @@
+"""CNF, its three dialects of literal weights, and weighted CNF."""
+
+import math
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import orbitlift as ol
+from tests.formats.support import log_table, parse, table
+
+CLAUSES = st.lists(
+    st.tuples(
+        st.sampled_from([math.inf, 0, 2, -0.5]),
+        st.lists(st.sampled_from([-4, -3, -2, -1, 1, 2, 3, 4]), max_size=5),
+    ),
+    max_size=6,
+)
+
+
+def by_hand(clauses, size):
+    logs = np.zeros((2,) * size)
+    for state, (weight, literals) in product(np.ndindex(logs.shape), clauses):
+        holds = any(state[abs(literal) - 1] == (literal > 0) for literal in literals)
+        logs[state] += (0 if holds else -math.inf) if weight == math.inf else holds * weight
+    return logs
+
+
+@given(CLAUSES, st.sampled_from([" ", "\n", "\nc between\n\t"]))
+def test_a_clause_ends_at_its_zero(clauses, gap):
+    tokens = [token for _, literals in clauses for token in (*literals, 0)]
+    model = parse(f"p cnf 5 {len(clauses)}\n{gap.join(map(str, tokens))}", "cnf")
+    assert model.variables == range(1, 6)
+    assert (log_table(model) == by_hand([(math.inf, c) for _, c in clauses], 5)).all()
+
+
+@given(CLAUSES, st.booleans())
+def test_both_forms_of_weighted_clauses(clauses, with_header):
+    clauses = [*clauses, (1, [4])]
+    hard, header = ("9", f"P WCNF 4 {len(clauses)} 9\n") if with_header else ("h", "")
+    lines = (f"{hard if w == math.inf else w} {' '.join(map(str, c))} 0\n" for w, c in clauses)
+    assert (log_table(parse(header + "".join(lines), "wcnf")) == by_hand(clauses, 4)).all()
+
+
+@pytest.mark.parametrize(
+    ("content", "weights"),
+    [
+        ("p cnf 1 1\n0\n", [0, 0]),
+        ("p cnf 1 1\n-1", [1, 0]),
+        ("p cnf 1 1\n1 0\n%\n0\n\n", [0, 1]),
+        ("c 100% ind\nc ind is a word\np cnf 1 0\nc p show 1 0", [1, 1]),
+        ("c p weight 1 1/4 0\np cnf 1 0", [0.75, 0.25]),
+        ("p cnf 1 0\nC P WEIGHT -1 2.5E1 0\nc p weight 1 0 0", [25, 0]),
+        ("p cnf 2 0\nw 1 0.2", [[0.4, 0.4], [0.1, 0.1]]),
+        ("p cnf 2 0\nw 1 -1\nw 2 1", [[0, 1], [0, 1]]),
+        ("p wcnf 2 1\nw -1 3 0\n1 2 0", [[0, 3], [1, 1]]),
+        ("p wcnf 1 1\n2 1 0", [1, math.exp(2)]),
+    ],
+)
+def test_dialects(content, weights):
+    np.testing.assert_allclose(table(parse(content, "cnf")), weights)
+
+
+def test_an_implied_weight_equals_the_same_weight_written_out():
+    lines = "p cnf 2 0\nc p weight 1 0.9 0\nc p weight 2 9/10 0\nc p weight -2 0.1 0"
+    logs = log_table(parse(lines, "cnf"))
+    assert logs[0, 1] == logs[1, 0]
+
+
+def test_weights_beyond_floating_point():
+    model = parse("p cnf 1 0\nc p weight 1 1e-500 0\nc p weight -1 1e500 0", "cnf")
+    np.testing.assert_allclose(log_table(model), np.array([500, -500]) * math.log(10))
+
+
+def test_a_weight_just_below_a_huge_top_is_soft():
+    model = parse(f"p wcnf 2 2 {2**63}\n{2**63 - 1} 1 0\n{2**63} 2 0", "wcnf")
+    assert log_table(model).tolist() == [[-math.inf, 0], [-math.inf, 2.0**63]]
+
+
+def test_a_very_long_clause_is_read_whole():
+    names = range(1, 100_001)
+    model = parse(f"p cnf {len(names)} 1\n{' '.join(map(str, names))} 0", "cnf")
+    nothing = dict.fromkeys(names, 0)
+    assert model.log_weight(nothing) == -math.inf
+    assert model.log_weight(nothing | {names[-1]: 1}) == 0
+
+
+def test_undeclared_clauses_count_and_earn_a_note():
+    with pytest.warns(UserWarning, match="declares 1 clauses and holds 2"):
+        assert table(parse("p cnf 2 1\n1 0 2 0", "cnf")).sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "line", "cause"),
+    [
+        ("1 2 0", 1, "is missing"),
+        ("p cnf 2", 1, "expected `p cnf"),
+        ("p cnf 2 2\n1 0", 1, "cut short"),
+        ("p cnf 2 1\n1 3 0", 2, "variables 1 to 2"),
+        ("p cnf 2 1\n1.5 0", 2, "expected a literal"),
+        ("p cnf 2 0\np cnf 2 0", 2, "second"),
+        ("p cnf 2 1\nx1 2 0", 2, "XOR"),
+        ("p cnf 2 1\n1 0\n%\n2 0", 3, "expected a number"),
+        ("p cnf 2 0\nc p show 1 0", 2, "projected"),
+        ("p cnf 2 0\nc ind 2 0", 2, "projected"),
+        ("p cnf 2 0\nc p weight 1 2 0", 2, "ambiguous"),
+        ("p cnf 2 0\nc p weight 1 -0.5 0", 2, "negative"),
+        ("p cnf 2 0\nc p weight 1 0,5 0", 2, "decimal comma"),
+        ("p cnf 2 0\nc p weight 1 nan 0", 2, "NaN"),
+        ("p cnf 2 0\nc p weight 1 1/0 0", 2, "infinite"),
+        ("p cnf 2 0\nc p weight 3 0.5 0", 2, "variables 1 to 2"),
+        ("p cnf 2 0\nc p weight 1 0.5 0\nc p weight 1 0.4 0", 3, "two different"),
+        ("p cnf 2 0\nc p weight 1 0.5 0\nw 2 0.5", 3, "mixed"),
+        ("p cnf 2 0\nw 1 1.5", 2, "probability"),
+        ("p wcnf 2 1\n-inf 1 0", 2, "infinite"),
+        ("p wcnf 2 2\n1 1 0\n4", 3, "cut short"),
+    ],
+)
+def test_a_fault_is_reported_with_its_line(content, line, cause):
+    with pytest.raises(ol.InputError, match=f"line {line}: .*{cause}"):
+        parse(content, "cnf")
+
+
+def test_a_small_file_cannot_ask_for_too_many_variables():
+    with pytest.raises(ol.LimitError, match=r"line 1: .* variables"):
+        parse("p cnf 4000000000 0", "cnf")

@@ -1,0 +1,237 @@
+"""Markov logic, against an evaluator that tries every grounding in every world."""
+
+import math
+from itertools import product
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import orbitlift as ol
+from orbitlift.formats import read_with_evidence
+from orbitlift.formats.mln import shapes
+from orbitlift.model.factor_graph import model_of
+from tests.formats.support import as_file, assert_same_weights, log_table, parse, table
+
+HEAD = "a = {A, B, C}\nb = {1, 2}\nP(a)\nR(a, a)\nS(b, a)\nT\n"
+DOMAINS = {"x": "ABC", "y": "ABC", "v": "ABC", "n": "12"}
+PEOPLE, NUMBERS = st.sampled_from("xyvxyA"), st.sampled_from("nn2")
+OPERATORS = {"^": np.logical_and, "v": np.logical_or, "=>": np.less_equal, "<=>": np.equal}
+
+FORMULAS = st.recursive(
+    st.one_of(
+        st.tuples(st.just("R"), PEOPLE, PEOPLE),
+        st.tuples(st.just("P"), PEOPLE),
+        st.tuples(st.just("S"), NUMBERS, PEOPLE),
+        st.tuples(st.just("T")),
+        # The atom gives the variable its domain.
+        st.builds(lambda t, u: ("v", ("=", t, u), ("R", t, u)), PEOPLE, PEOPLE),
+    ),
+    lambda inner: st.one_of(
+        st.tuples(st.sampled_from(list(OPERATORS)), inner, inner),
+        st.tuples(st.sampled_from(["EXIST", "FORALL"]), st.sampled_from("xyvn"), inner),
+        st.tuples(st.just("!"), inner),
+    ),
+    max_leaves=6,
+)
+
+
+def spell(formula):
+    head, *parts = formula
+    if head in OPERATORS:
+        return f"({spell(parts[0])} {head} {spell(parts[1])})"
+    if head in ("EXIST", "FORALL"):
+        return f"({head} {parts[0]} {spell(parts[1])})"
+    if head in "!=":
+        return f"!{spell(parts[0])}" if head == "!" else f"({parts[0]} = {parts[1]})"
+    return f"{head}({','.join(parts)})" if parts else head
+
+
+def free(formula):
+    head, *parts = formula
+    if head in ("EXIST", "FORALL"):
+        return free(parts[1]) - {parts[0]}
+    return set().union(*(free(p) if isinstance(p, tuple) else {p} & set(DOMAINS) for p in parts))
+
+
+def holds(formula, bound, worlds):
+    head, *parts = formula
+    if head in OPERATORS:
+        return OPERATORS[head](*(holds(part, bound, worlds) for part in parts))
+    if head in ("EXIST", "FORALL"):
+        each = [holds(parts[1], bound | {parts[0]: c}, worlds) for c in DOMAINS[parts[0]]]
+        return np.any(each, axis=0) if head == "EXIST" else np.all(each, axis=0)
+    if head == "!":
+        return ~holds(parts[0], bound, worlds)
+    constants = [bound.get(term, term) for term in parts]
+    if head == "=":
+        return np.full(len(worlds["T"]), constants[0] == constants[1])
+    return worlds[spell((head, *constants))]
+
+
+@settings(max_examples=300)
+@given(FORMULAS, st.sampled_from([math.inf, 0.75, -2]), st.sampled_from([0, 6]))
+def test_each_grounding_weighs_as_its_formula_says(formula, weight, small_table):
+    line = f"{spell(formula)}." if weight == math.inf else f"{weight} {spell(formula)}"
+    with patch.object(shapes, "_SMALL_TABLE", small_table):
+        model = parse(HEAD + line, "mln")
+    rng = np.random.default_rng(0)
+    states = rng.random((400, len(model.variables))) < rng.random((400, 1))
+    worlds = dict(zip(model.variables, states.T, strict=True))
+    names = sorted(free(formula))
+    groundings = (dict(zip(names, c, strict=True)) for c in product(*map(DOMAINS.get, names)))
+    truths = np.array([holds(formula, bound, worlds) for bound in groundings])
+    hard = np.where(truths.all(axis=0), 0, -math.inf)
+    expected = hard if weight == math.inf else weight * truths.sum(axis=0)
+    arrays = model_of(model)
+    assert (arrays.log_weights(states.astype(int)) == expected).all()
+    for group in arrays.factors:
+        assert (np.diff(np.sort(group.scopes)) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("plain", "explicit"),
+    [
+        ("!T ^ P(x) v Q(x)", "((!T) ^ P(x)) v Q(x)"),
+        ("T v P(x) ^ Q(x) => P(B)", "(T v (P(x) ^ Q(x))) => P(B)"),
+        ("T <=> P(x) => Q(x)", "T <=> (P(x) => Q(x))"),
+        ("EXIST x P(x) ^ Q(x) <=> T", "EXIST x ((P(x) ^ Q(x)) <=> T)"),
+        ("T ^ exist x P(x) V Q(x)", "T ^ (EXIST x (P(x) v Q(x)))"),
+        ("Forall x, y P(x) v Q(y)", "FORALL x (FORALL y (P(x) v Q(y)))"),
+        ("x != y ^ P(x) /* why */ =>\n Q(y) // so", "(!(x = y) ^ P(x)) => Q(y)"),
+        ("P(x)\n v Q(x)", "P(x) v Q(x)"),
+    ],
+)
+def test_precedence_and_spelling(plain, explicit):
+    head = "a = {A,\n B}\nP(a)\nQ(a)\nT\n1.5 "
+    assert_same_weights(parse(head + plain, "mln"), parse(head + explicit, "mln"))
+
+
+def test_atoms_are_named_and_a_formula_may_add_a_constant():
+    model = parse('a = {1,...,2, "x, y"}\nlikes(a)\n1 likes(Zed)', "mln")
+    assert model.variables == ["likes(1)", "likes(2)", 'likes("x, y")', "likes(Zed)"]
+    assert model.values("likes(1)") == (False, True)
+
+
+def test_exactly_one():
+    weights = table(parse("p = {A, B}\nc = {1, 2, 3}\nHas(c!, p)", "mln"))
+    possible = np.argwhere(weights).reshape(-1, 3, 2)
+    assert len(possible) == 9
+    assert (possible.sum(axis=1) == 1).all()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "EXIST y R(x, y).",
+        "2 P(x) => EXIST y R(x, y) ^ x != y",
+        "2 P(x) <=> EXIST y R(y, x)",
+        "P(x) <=> EXIST y R(x, y).",
+        "2 (EXIST y R(x, y)) => (EXIST y R(y, x))",
+        "FORALL x, y, z R(x, y) ^ R(y, z) => R(x, z).",
+    ],
+)
+def test_wide_quantifiers_make_no_tables(formula):
+    model = model_of(parse(f"a = {{1, ..., 40}}\nP(a)\nR(a, a)\n{formula}", "mln"))
+    assert model.counts
+    assert all(group.shape == () for group in model.tables)
+
+
+PEOPLE_MLN = "person = {Al}\nKnows(person, person)\nTall(person)\n"
+
+
+def with_database(database, **options):
+    return read_with_evidence(as_file(PEOPLE_MLN), as_file(database), format="mln", **options)
+
+
+def test_a_database_extends_domains_and_leaves_the_world_open():
+    with pytest.warns(UserWarning, match="unlisted atoms of Knows are unknown"):
+        model, evidence = with_database("Knows( Al , Bea ) // new\n\n! Tall(Al)\n?Tall(Bea)")
+    assert evidence == {"Knows(Al,Bea)": True, "Tall(Al)": False}
+    assert table(model).sum() == 2**6
+
+
+def test_a_database_is_evidence_on_a_model_that_has_its_constants():
+    facts = "Tall(Al)\n!Tall(Bea)"
+    model = ol.read(as_file(PEOPLE_MLN), format="mln", database=as_file(facts))
+    assert ol.read_evidence(as_file(facts), model) == {"Tall(Al)": True, "Tall(Bea)": False}
+    with pytest.raises(ol.InputError, match=r"line 2: .*`database`"):
+        ol.read_evidence(as_file(facts), parse(PEOPLE_MLN, "mln"))
+
+
+def test_a_closed_world_makes_unlisted_atoms_false():
+    model, evidence = with_database("Knows(Al, Bea)\n?Knows(Bea, Bea)", closed_world=["Knows"])
+    can_hold = np.argwhere(np.isfinite(log_table(model))).any(axis=0)
+    assert evidence == {"Knows(Al,Bea)": True}
+    assert can_hold.tolist() == [False, True, False, True, True, True]
+    with pytest.raises(ol.InputError, match="the predicates are Knows, Tall"):
+        with_database("", closed_world=["knows"])
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("Short(Al)", "not declared"),
+        ("Knows(Al)", "1 argument"),
+        ("!Tall(Al)", "contradicts"),
+        ("Tall(x)", "upper case"),
+        ("0.5 Tall(Bea)", "probability"),
+        ("Bea = mother(Al)", "functions"),
+        ("Tall(Al", "one ground atom"),
+    ],
+)
+def test_a_fault_in_a_database(line, cause):
+    with pytest.raises(ol.InputError, match=f"line 2: .*{cause}"):
+        with_database(f"Tall(Al)\n{line}")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("1 Q(x)", "Q is not declared"),
+        ("1 P(x, y)", "2 arguments"),
+        ("1 S(x, x)", "both b and a"),
+        ("1 x = y", "no domain"),
+        ("1 P(x) ^ x = Nobody", "not in the domain"),
+        ("P(x) v T", "leading weight"),
+        ("P(x)", "already declared"),
+        ("1 P(x).", "not both"),
+        ("1 P(x) =>", "incomplete"),
+        ("1 P(x) & T", "unexpected '& T'"),
+        ("1 T => P(x) => P(y)", "ambiguous"),
+        ("1 P(+x)", "`\\+`"),
+        ("1 P(mother(x))", "functions"),
+        ("a mother(a)", "functions"),
+        ('#include "more.mln"', "#include"),
+        ("0,5 P(x)", "decimal comma"),
+        ("NaN P(x)", "NaN"),
+        ("1e999 P(x)", "infinite"),
+        ("c = {5, ..., 1}", "backwards"),
+        ("c = {red}", "upper case"),
+        ("Q(c)", "no constants"),
+        ("/* open", "not closed"),
+    ],
+)
+def test_a_fault_is_reported_with_its_line(line, cause):
+    with pytest.raises(ol.InputError, match=f"line 7: .*{cause}"):
+        parse(HEAD + line, "mln")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("b = {1, ..., 99999999999}", "constants"),
+        ("Q(a, a, a, a)", "ground atoms"),
+        ("1 R(x, y) ^ R(z, u) ^ R(u, w)", "literals"),
+        ("1 EXIST x, y, z R(x, y) ^ R(y, z)", "literals"),
+        ("1 " + "!" * 5000 + "R(x, y)", "nesting"),
+        ("1 " + " <=> ".join(["R(x, y)"] * 5000), "nesting"),
+        ("1 EXIST y R(x, y) ^ R(y, x)", "predicate of its own"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_limits(line, cause):
+    with pytest.raises(ol.LimitError, match=f"line 3: .*{cause}"):
+        parse("a = {1, ..., 200}\nR(a, a)\n" + line, "mln")
