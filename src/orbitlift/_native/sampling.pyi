@@ -1,0 +1,19 @@
+from collections.abc import Callable, Sequence
+
+from orbitlift._native.groups import StateGroup
+from orbitlift._native.model import Model
+from orbitlift.model.arrays import Array
+
+def advance(
+    model: Model,
+    group: StateGroup | None,
+    rates: Sequence[tuple[str, float]],
+    burnside_steps: int,
+    start: Array,
+    seed: int,
+    draws: int,
+    thin: int,
+    most_work: float,
+    poll: Callable[[], None],
+    /,
+) -> tuple[Array, Array, list[tuple[int, int]], int]: ...

@@ -1,0 +1,121 @@
+"""How fast a kernel mixes on a small model, computed exactly."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from orbitlift.display import counted, scientific
+from orbitlift.errors import LimitError, ZeroWeightError
+from orbitlift.model.arrays import Array
+from orbitlift.model.condition import condition
+from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
+from orbitlift.model.variables import Variables
+from orbitlift.sampling.matrices import StateSpace, normalized
+from orbitlift.sampling.options import RATES, check_method, whole
+from orbitlift.sampling.starts import encode_start
+
+MOST_STATES = 2500
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mixing:
+    """A kernel's transition `matrix` and its `stationary` distribution, over the rows of `states`.
+
+    A row holds each value's place among its variable's values. `orbit_count` counts the orbits
+    of zero weight too.
+    """
+
+    states: Array
+    matrix: Array
+    stationary: Array
+    orbit_count: int
+    _variables: Variables = field(kw_only=True)
+    _observed: Array = field(kw_only=True)
+
+    def total_variation(self, start: Mapping[Any, Any], steps: int) -> Array:
+        """The distance from `stationary` after 0, 1, ..., `steps` steps from `start`."""
+        row = encode_start(start, self._variables, self._observed)
+        spread = (self.states == row).all(axis=1).astype(float)
+        distances = np.empty(whole("steps", steps, 0, bits=24) + 1)
+        for step in range(len(distances)):
+            distances[step] = abs(spread - self.stationary).sum() / 2
+            spread = spread @ self.matrix
+        return distances
+
+    def bound(self, steps: int) -> Array:
+        """The mixing theorem's bound on that distance, for orbit jumps from any start.
+
+        It assumes proposals that are exactly uniform on orbits, so it is no guarantee for a finite
+        number of Burnside steps.
+        """
+        return (1 - 1 / self.orbit_count) ** np.arange(whole("steps", steps, 0, bits=24) + 1)
+
+    def __repr__(self) -> str:
+        states, orbits = counted(len(self.states), "state"), counted(self.orbit_count, "orbit")
+        return f"<Mixing: {states} in {orbits}>"
+
+
+def mixing(
+    model: FactorGraph,
+    evidence: Mapping[Any, Any] | None = None,
+    *,
+    method: str = "orbit-jump",
+    burnside_steps: int = 7,
+    values: bool = False,
+) -> Mixing:
+    """The exact transition matrix of a kernel of `sample`, on all states that fit the evidence.
+
+    A step of `gibbs` or `lifted` updates one variable here, as in the paper; in `sample` it
+    updates as many as there are. A step of `mixed` is such a lifted sweep and then one orbit jump.
+
+    >>> from orbitlift.models import pigeonhole
+    >>> model = pigeonhole(5, 2)
+    >>> chain = mixing(model)
+    >>> chain
+    <Mixing: 1,024 states in 34 orbits>
+    >>> chain.total_variation(dict.fromkeys(model.variables, False), 10)[[1, 10]].round(3)
+    array([0.842, 0.321])
+    """
+    check_method(method, RATES)
+    whole("burnside_steps", burnside_steps, 1)
+    variables = variables_of(model)
+    observed = variables.encode(evidence)
+    conditioned = condition(model_of(model), observed, propagate=False)
+    if (log_states := conditioned.model.log_states) > math.log(MOST_STATES + 0.5):
+        raise LimitError(
+            f"exact mixing analysis takes at most {MOST_STATES:,} states, and this model has "
+            f"{scientific(log_states, 4)}; `sample` gives diagnostics for any size"
+        )
+    space = StateSpace(conditioned.model, bool(values))
+    possible = space.log_weights > -np.inf
+    if not possible.any():
+        raise ZeroWeightError("no state has non-zero weight, so there is no distribution to reach")
+    by_orbit = np.where(possible, -np.log(space.orbit_sizes), -np.inf)
+    return Mixing(
+        conditioned.expand(space.states),
+        _matrix(space, method, burnside_steps),
+        normalized(by_orbit if method == "burnside" else space.log_weights),
+        len(np.unique(space.orbit_of)),
+        _variables=variables,
+        _observed=observed,
+    )
+
+
+def _matrix(space: StateSpace, method: str, burnside_steps: int) -> Array:
+    match method:
+        case "gibbs":
+            return space.gibbs()
+        case "lifted":
+            return space.gibbs() @ space.group_move()
+        case "burnside":
+            masses = np.where(space.log_weights > -np.inf, 0, -np.inf)
+            return space.metropolis(space.burnside(1), masses)
+        case "orbit-jump":
+            return space.orbit_jump(burnside_steps)
+    sweep = np.linalg.matrix_power(space.gibbs(), space.states.shape[1])
+    return sweep @ space.group_move() @ space.orbit_jump(burnside_steps)

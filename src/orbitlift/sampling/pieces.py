@@ -1,0 +1,70 @@
+"""One piece of one chain. Plain data goes in and comes out, so a piece can run anywhere."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.budget import Budget
+from orbitlift.model.arrays import Array, ints
+from orbitlift.sampling.options import Rates
+from orbitlift.sampling.shares import LiteralOrbits
+from orbitlift.sampling.target import Target, value_type
+
+
+@dataclass(frozen=True)
+class Request:
+    """`draws` states, `thin` steps apart; fewer if they take more than `most_work`."""
+
+    rates: Rates
+    burnside_steps: int
+    start: Array
+    seed: int
+    draws: int
+    thin: int = 1
+    most_work: float = math.inf
+
+
+@dataclass(frozen=True)
+class Piece:
+    states: Array
+    log_weights: Array
+    tallies: dict[str, tuple[int, int]]
+    """For each kernel, the moves that it tried and that it made."""
+    work: int
+    """A measure of the steps' time that is the same in every run."""
+    watched: Array
+    """For each draw, the counts of the watched literal orbits."""
+    moments: Array
+    """For each literal orbit, the sum of its counts and the sum of their squares."""
+
+
+def advance(target: Target, request: Request, budget: Budget) -> Piece:
+    states, log_weights, tallies, work = _native.sampling.advance(
+        target.native,
+        target.group_for(request.rates, budget),
+        list(request.rates.items()),
+        request.burnside_steps,
+        ints(request.start),
+        request.seed,
+        request.draws,
+        request.thin,
+        request.most_work,
+        budget.poll,
+    )
+    return Piece(
+        states.astype(value_type(target.model.cards)),
+        log_weights + target.model.constant,
+        dict(zip(request.rates, tallies, strict=True)),
+        work,
+        *_summarize(target.orbits, states),
+    )
+
+
+def _summarize(orbits: LiteralOrbits, states: Array) -> tuple[Array, Array]:
+    counts = orbits.counts(states)
+    squares = np.einsum("ij,ij->j", counts, counts, dtype=float)
+    return counts[:, orbits.watched], np.stack([counts.sum(axis=0, dtype=float), squares])

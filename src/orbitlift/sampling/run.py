@@ -1,0 +1,158 @@
+"""One sampling job: chooses the method, then yields its draws block by block."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from orbitlift.budget import Budget
+from orbitlift.display import plain
+from orbitlift.errors import LimitError, ZeroWeightError
+from orbitlift.model.arrays import Array
+from orbitlift.model.condition import condition
+from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
+from orbitlift.model.factors import Model
+from orbitlift.sampling.chains import ROUND_CELLS, Chains
+from orbitlift.sampling.diagnostics import Diagnostics
+from orbitlift.sampling.monitor import Monitor
+from orbitlift.sampling.options import RATES, Options, Rates
+from orbitlift.sampling.starts import given_starts, random_start
+from orbitlift.sampling.target import Target, value_type
+from orbitlift.sampling.tuning import tune
+
+if TYPE_CHECKING:
+    from orbitlift.exact.planner import Step
+
+CHEAP_SECONDS = 5.0
+SWEEP_SECONDS = 5e-8  # for each variable
+
+
+class Run:
+    """`diagnostics` is set once `blocks` has yielded its last."""
+
+    diagnostics: Diagnostics
+
+    def __init__(
+        self,
+        graph: FactorGraph,
+        evidence: Mapping[Any, Any] | None,
+        options: Options,
+        budget: Budget,
+    ) -> None:
+        self.options, self._budget = options, budget
+        self.variables, model = variables_of(graph), model_of(graph)
+        self.seed = secrets.randbits(32) if options.seed is None else int(options.seed)
+        self._rng = np.random.default_rng(self.seed)
+        observed = self.variables.encode(evidence)
+        self.conditioned = condition(model, observed)
+        if self.conditioned.model.constant == -np.inf:
+            raise ZeroWeightError("no state has non-zero weight, so there is nothing to draw")
+        self._starts = None
+        if options.start is not None:
+            starts = given_starts(options.start, options.chains, self.variables, model, observed)
+            self._starts = list(starts[:, self.conditioned.free])
+
+    @cached_property
+    def target(self) -> Target:
+        return Target(self.conditioned.model, bool(self.options.values))
+
+    def blocks(self) -> Iterator[Array]:
+        """Consecutive draws of all variables, shaped (chain, draw, variable)."""
+        done, conditioned, source = 0, self.conditioned, self._free_blocks()
+        fixed = conditioned.fixed.astype(value_type(self.variables.cards))
+        height = max(ROUND_CELLS // (self.options.chains * max(len(fixed), 1)), 1)
+        try:
+            for free in source:
+                for top in range(0, free.shape[1], height):  # evidence can make rows far longer
+                    part = free[:, top : top + height]
+                    block = np.tile(fixed, (*part.shape[:2], 1))
+                    block[..., conditioned.free] = part
+                    yield block
+                done += free.shape[1]
+                self._budget.report("drawing", done / self.options.draws)
+        except LimitError:
+            if self._budget.remaining > 0:
+                raise
+            raise LimitError(
+                f"the time limit of {self._budget.seconds:g} s ran out after {done:,} of "
+                f"{self.options.draws:,} draws in each chain; raise it, or ask for fewer"
+            ) from None
+
+    def _free_blocks(self) -> Iterator[Array]:
+        model, method = self.conditioned.model, self.options.method
+        if method == "exact" or not model.size:
+            from orbitlift.exact.planner import plan_model
+
+            return self._exact_blocks(plan_model(model, self._budget))
+        if method == "auto" and (plan := _cheap_plan(model, self.options, self._budget)):
+            return self._exact_blocks(plan)
+        return self._chain_blocks("mixed" if method == "auto" else method, self._chain_starts())
+
+    def _exact_blocks(self, plan: Step) -> Iterator[Array]:
+        chains, draws, size = self.options.chains, self.options.draws, self.conditioned.model.size
+        height = max(ROUND_CELLS // (chains * (size + 4)), 1)
+        self._budget.reserve(8 * chains * size, "one draw of each chain")
+        for done in range(0, draws, height):
+            self._budget.poll()
+            length = min(height, draws - done)
+            yield plan.draw(chains * length, self._rng, self._budget).reshape(chains, length, size)
+        self.diagnostics = Diagnostics("exact", chains, draws, self.seed, ess=chains * draws)
+
+    def _chain_starts(self) -> list[Array]:
+        chains, model, budget = self.options.chains, self.target.model, self._budget
+        budget.reserve(chains * (128 * int(model.cards.sum()) + 2000), f"running {chains:,} chains")
+        budget.report("finding start states")
+        return self._starts or [random_start(model, self._rng, budget) for _ in range(chains)]
+
+    def _chain_blocks(self, method: str, starts: list[Array]) -> Iterator[Array]:
+        options, target, budget = self.options, self.target, self._budget
+        budget.report("finding the symmetry")
+        with closing(Chains(target, starts, options, self._rng, budget)) as chains:
+            rates, monitor = self._warm_up(chains, method), Monitor(target.orbits, options)
+            for half in _halves(options.draws):
+                for pieces in chains.rounds(rates, half, options.thin):
+                    monitor.add(pieces)
+                    yield np.stack([piece.states for piece in pieces])
+        free = self.conditioned.free
+        self.diagnostics = monitor.diagnostics(
+            method, self.seed, lambda variable: plain(self.variables[free[variable]])
+        )
+
+    def _warm_up(self, chains: Chains, method: str) -> Rates:
+        """Returns the rates that hold from then on. `mixed` sets its own halfway through."""
+        rates, steps, done = RATES[method], self.options.warmup_steps, 0
+        for second, half in enumerate(_halves(steps)):
+            if second and method == "mixed":
+                rates = tune(chains)
+            for pieces in chains.rounds(rates, half):
+                done += len(pieces[0].states)
+                self._budget.report("warming up", done / steps)
+        return rates
+
+
+def _halves(total: int) -> tuple[int, int]:
+    return total // 2, total - total // 2
+
+
+def _cheap_plan(model: Model, options: Options, budget: Budget) -> Step | None:
+    """A plan whose draws take at most a few seconds more than Gibbs sweeps would.
+
+    Only estimates for one core are compared, so the choice is the same in every run.
+    """
+    from orbitlift.exact.planner import plan_model
+
+    sweeps = options.chains * (options.warmup_steps + options.draws * options.thin)
+    patience = CHEAP_SECONDS + sweeps * model.size * SWEEP_SECONDS
+    try:
+        plan = plan_model(model, replace(budget, jobs=1, scheduler=None), patience=patience)
+    except LimitError:
+        budget.poll()
+        return None
+    seconds = plan.seconds + options.chains * options.draws * plan.draw_seconds
+    return plan if seconds <= patience else None

@@ -1,0 +1,90 @@
+"""Streams draws as CSV."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, TextIO
+
+import numpy as np
+
+from orbitlift.budget import Budget
+from orbitlift.display import plain
+from orbitlift.model.arrays import Array
+from orbitlift.model.factor_graph import FactorGraph
+from orbitlift.model.variables import Variables
+from orbitlift.sampling.diagnostics import Diagnostics
+from orbitlift.sampling.labels import distinct_labels
+from orbitlift.sampling.options import Options
+from orbitlift.sampling.run import Run
+
+_LIMITS = ("time_limit", "memory_limit", "jobs", "scheduler", "progress")
+_PADDING = b"\xff"  # never part of UTF-8
+_FORMULA = re.compile(r"\s*[=+\-@]")
+_HARMLESS_VALUE = re.compile(r"[+-][\d.]*")
+
+
+def write_csv(
+    stream: TextIO, model: FactorGraph, evidence: Mapping[Any, Any] | None = None, **keywords: Any
+) -> Diagnostics:
+    """Like `sample`, in bounded memory. Rows are ordered by draw, and then by chain."""
+    budget = Budget.of(**{name: keywords.pop(name, None) for name in _LIMITS})
+    run = Run(model, evidence, Options(**keywords), budget)
+    cells, done = _Cells(run.variables), 0
+    for block in run.blocks():
+        if not done:  # only now, so that a run which cannot start writes nothing
+            names = distinct_labels(_as_text(plain(name)) for name in run.variables)
+            stream.write(",".join(["chain", "draw", *map(_quoted, names)]) + "\n")
+        for text in cells.lines(block, done):
+            stream.write(text)
+            budget.poll()
+        done += block.shape[1]
+    return run.diagnostics
+
+
+class _Cells:
+    """Every value's text, padded to one width so that whole rows can be looked up at once."""
+
+    def __init__(self, variables: Variables) -> None:
+        texts: list[bytes] = []
+        known: dict[Hashable, int] = {}
+        self._starts = np.empty(len(variables), np.intp)
+        for position in range(len(variables)):
+            values = variables.values(position)
+            key = values if isinstance(values, range) else id(values)  # (0, 1) == (False, True)
+            if key not in known:
+                known[key] = len(texts)
+                texts += [f",{_value_text(value)}".encode() for value in values]
+            self._starts[position] = known[key]
+        width = max(map(len, texts), default=1)
+        self._table = np.frombuffer(b"".join(t.ljust(width, _PADDING) for t in texts), f"V{width}")
+
+    def lines(self, block: Array, first_draw: int) -> Iterator[str]:
+        chains, draws, size = block.shape
+        rows, width = (
+            block.swapaxes(0, 1).reshape(chains * draws, size),
+            self._table.itemsize * size,
+        )
+        height = 2**18 // (width + 16) + 1
+        for top in range(0, len(rows), height):
+            padded = self._table.take(rows[top : top + height] + self._starts).tobytes()
+            lines = (
+                b"%d,%d%b\n"
+                % (row % chains, first_draw + row // chains, padded[i * width : (i + 1) * width])
+                for i, row in enumerate(range(top, min(top + height, len(rows))))
+            )
+            yield b"".join(lines).translate(None, _PADDING).decode()
+
+
+def _value_text(value: object) -> str:
+    text = plain(value)
+    return _quoted(text if _HARMLESS_VALUE.fullmatch(text) else _as_text(text))
+
+
+def _as_text(text: str) -> str:
+    """A leading apostrophe stops a spreadsheet from reading a cell as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search('[,;"]', text) else text

@@ -1,0 +1,54 @@
+"""Where chains start: always at states of non-zero weight."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from orbitlift.budget import Budget
+from orbitlift.errors import InputError, LimitError
+from orbitlift.model.arrays import Array
+from orbitlift.model.factors import Model
+from orbitlift.model.variables import Variables
+
+
+def random_start(model: Model, rng: np.random.Generator, budget: Budget) -> Array:
+    """Starts are spread out, so that chains which cannot meet disagree."""
+    state = rng.integers(model.cards)
+    if not model.has_zeros or model.log_weights(state) > -np.inf:
+        return state
+    from orbitlift.exact.search import find_state
+
+    try:
+        return find_state(model, int(rng.integers(2**31)), budget)
+    except LimitError as error:
+        message = f"found no state of non-zero weight to start from, so give a start state: {error}"
+        raise LimitError(message) from None
+
+
+def given_starts(
+    start: Any, chains: int, variables: Variables, model: Model, observed: Array
+) -> Array:
+    """A row for each chain, from one state for all or a list with one for each."""
+    states = [start] if isinstance(start, Mapping) else start
+    if not isinstance(states, Sequence) or isinstance(states, str):
+        raise InputError("start must be a mapping from names to values, or a list of them")
+    if len(states) not in (1, chains):
+        raise InputError(f"there are {len(states)} start states for {chains} chains")
+    rows = np.array([encode_start(state, variables, observed) for state in states])
+    if (model.log_weights(rows) == -np.inf).any():
+        raise InputError("the start state has zero weight")
+    return np.broadcast_to(rows, (chains, model.size))
+
+
+def encode_start(state: Any, variables: Variables, observed: Array) -> Array:
+    """A start state may leave out the observed variables."""
+    given = variables.encode(state)
+    row = np.where(given < 0, observed, given)
+    if (row < 0).any():
+        raise InputError(f"the start state gives no value to {variables[int(row.argmin())]!r}")
+    if len(clashes := np.flatnonzero((observed >= 0) & (row != observed))):
+        raise InputError(f"the start state contradicts the evidence on {variables[clashes[0]]!r}")
+    return row
