@@ -8,7 +8,7 @@
 namespace orbitlift {
 namespace {
 
-nb::tuple advance(const Model& model, const StateGroup* group, const Rates& rates,
+nb::tuple advance(const Model& model, const StateGroup& group, const Rates& rates,
                   int burnside_steps, const Input<int>& start, std::uint64_t seed,
                   std::int64_t draws, std::int64_t thin, double most_work, nb::handle callback) {
   if (start.size() != model.cards.size()) throw nb::value_error("the start has the wrong length");
@@ -24,9 +24,6 @@ nb::tuple advance(const Model& model, const StateGroup* group, const Rates& rate
 
 }  // namespace
 
-void bind_sampling(nb::module_ module) {
-  module.def("advance", advance, nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg(),
-             nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
-}
+void bind_sampling(nb::module_ module) { module.def("advance", advance); }
 
 }  // namespace orbitlift

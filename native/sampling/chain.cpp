@@ -13,13 +13,12 @@ namespace orbitlift {
 namespace {
 
 std::unique_ptr<Kernel> make_kernel(const std::string& name, const Model& model,
-                                    const StateGroup* group, int burnside_steps) {
+                                    const StateGroup& group, int burnside_steps) {
   if (name == "sweep") return std::make_unique<GibbsSweep>(model);
   if (name == "repair") return std::make_unique<Repair>(model);
-  if (!group) throw std::invalid_argument("the kernel " + name + " needs a group");
-  if (name == "group") return std::make_unique<GroupMove>(model, *group);
-  if (name == "burnside") return std::make_unique<Burnside>(model, *group);
-  if (name == "jump") return std::make_unique<OrbitJump>(model, *group, burnside_steps);
+  if (name == "group") return std::make_unique<GroupMove>(model, group);
+  if (name == "burnside") return std::make_unique<Burnside>(model, group);
+  if (name == "jump") return std::make_unique<OrbitJump>(model, group, burnside_steps);
   throw std::invalid_argument("no kernel is called " + name);
 }
 
@@ -32,7 +31,7 @@ std::int64_t draw_repeats(double rate, Random& random) {
 
 }  // namespace
 
-Piece run_piece(const Model& model, const StateGroup* group, const PieceRequest& request,
+Piece run_piece(const Model& model, const StateGroup& group, const PieceRequest& request,
                 Poll& poll) {
   std::vector<std::unique_ptr<Kernel>> kernels;
   for (const auto& [name, rate] : request.rates) {

@@ -30,8 +30,8 @@ struct Piece {
   std::int64_t work = 0;       // of the steps alone
 };
 
-// `group` is the model's whole group. It may be null if no kernel needs it.
-Piece run_piece(const Model& model, const StateGroup* group, const PieceRequest& request,
+// `group` is the model's whole group.
+Piece run_piece(const Model& model, const StateGroup& group, const PieceRequest& request,
                 Poll& poll);
 
 }  // namespace orbitlift

@@ -6,7 +6,7 @@ from orbitlift.model.arrays import Array
 
 def advance(
     model: Model,
-    group: StateGroup | None,
+    group: StateGroup,
     rates: Sequence[tuple[str, float]],
     burnside_steps: int,
     start: Array,

@@ -45,7 +45,7 @@ class Piece:
 def advance(target: Target, request: Request, budget: Budget) -> Piece:
     states, log_weights, tallies, work = _native.sampling.advance(
         target.native,
-        target.group_for(request.rates, budget),
+        target.group(budget.poll),
         list(request.rates.items()),
         request.burnside_steps,
         ints(request.start),

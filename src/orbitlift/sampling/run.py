@@ -113,6 +113,7 @@ class Run:
     def _chain_blocks(self, method: str, starts: list[Array]) -> Iterator[Array]:
         options, target, budget = self.options, self.target, self._budget
         budget.report("finding the symmetry")
+        target.group(budget.poll)
         with closing(Chains(target, starts, options, self._rng, budget)) as chains:
             rates, monitor = self._warm_up(chains, method), Monitor(target.orbits, options)
             for half in _halves(options.draws):

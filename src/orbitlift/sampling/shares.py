@@ -37,7 +37,7 @@ class LiteralOrbits:
     def watched(self) -> Array:
         """The orbits whose counts are traced draw by draw: the largest, and a spread of others."""
         # The orbit of a variable's first value is left out: the others imply its count.
-        orbits = np.unique(np.delete(self.orbit_of, self.starts))
+        orbits = np.flatnonzero(np.bincount(np.delete(self.orbit_of, self.starts)))
         orbits = orbits[np.argsort(-self.sizes[orbits], kind="stable")]
         return np.concatenate([orbits[:4], orbits[4 :: len(orbits) // 4 + 1]])
 
@@ -45,7 +45,7 @@ class LiteralOrbits:
         """One row for each row of `states`, and one column for each of a run of orbits."""
         first, last, _ = orbits.indices(len(self))
         inside = (first <= self.orbit_of) & (self.orbit_of < last)
-        variables = np.unique(self.variable_of[inside])
+        variables = np.flatnonzero(np.bincount(self.variable_of[inside]))
         width = last - first + 1  # the last column takes all other orbits
         column = np.where(inside, self.orbit_of - first, width - 1)
         counts = np.empty((len(states), width), np.int32)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from orbitlift import _native
-from orbitlift.budget import Budget
-from orbitlift.groups.encoding import Encoding, encode
+from orbitlift.groups.encoding import encode, point_orbits
+from orbitlift.model.arrays import starts
 from orbitlift.model.cliques import compact
 from orbitlift.model.factors import Model
 from orbitlift.model.native import native_model
-from orbitlift.sampling.options import Rates
 from orbitlift.sampling.shares import LiteralOrbits
 
 
@@ -22,32 +22,28 @@ class Target:
 
     def __init__(self, model: Model, values: bool) -> None:
         self.model, self.values = compact(model, values), values
-        self._whole_group: _native.groups.StateGroup | None = None
+        self._group: _native.groups.StateGroup | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: getattr(self, name) for name in ("model", "values", "orbits")}
-        return {**kept, "_whole_group": None}
+        return {**kept, "_group": None}
 
     @cached_property
     def native(self) -> _native.model.Model:
         return native_model(self.model)
 
-    @cached_property
-    def encoding(self) -> Encoding:
-        return encode(self.model, self.values)
+    def group(self, poll: Callable[[], None] = lambda: None) -> _native.groups.StateGroup:
+        if self._group is None:
+            self._group = encode(self.model, self.values).state_group(poll)
+        return self._group
 
     @cached_property
     def orbits(self) -> LiteralOrbits:
-        labels = self.encoding.literal_orbits() if self.model.size else np.zeros(0, int)
-        return LiteralOrbits(self.model.cards, labels)
-
-    def group_for(self, rates: Rates, budget: Budget) -> _native.groups.StateGroup | None:
-        """The model's group, if one of the kernels needs it."""
-        if rates.keys() <= {"sweep", "repair"}:
-            return None
-        if self._whole_group is None:
-            self._whole_group = self.encoding.state_group(budget.poll)
-        return self._whole_group
+        cards, labels = self.model.cards, point_orbits(self.group())
+        if not self.values:  # each value of a variable orbit is an orbit of literals
+            room = labels.astype(np.int64) * cards.max(initial=0)
+            labels = np.repeat(room - starts(cards)[:-1], cards) + np.arange(cards.sum())
+        return LiteralOrbits(cards, labels)
 
 
 def value_type(cards: Any) -> np.dtype[Any]:

@@ -18,6 +18,7 @@ TRIALS = 4
 TRIAL_STEPS = 500
 TRIAL_WORK = 1e7
 SPARE_WORK = {"repair": 0.1, "group": 0.5, "jump": 0.3}  # in sweeps
+LEAST_GROUP_RATE = 0.1  # only group moves pass between modes that mirror each other
 REPAIR_WORK, REPAIR_SWEEPS = 5e4, 30  # together, the most that one step spends on repairs
 
 
@@ -46,7 +47,8 @@ def tune(chains: Chains) -> Rates:
         affordable = (REPAIR_WORK + REPAIR_SWEEPS * sweep.cost) / repair.cost
         rates["repair"] = max(min(float(stuck.sum()), affordable), spare("repair", repair))
     if chains.target.orbits.sizes.max() > 1:
-        rates["group"] = min(1, spare("group", _trial(chains, "group", steps=2)))
+        share = spare("group", _trial(chains, "group", steps=1))
+        rates["group"] = min(1, max(share, LEAST_GROUP_RATE))
     # A count that jumps moved only once or twice, and by little, is no evidence.
     faster = (jump.travel / jump.work > sweep.travel / sweep.work) & (jump.travel >= 16)
     rates["jump"] = 1 if faster.any() else min(1, spare("jump", jump))
