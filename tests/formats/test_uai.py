@@ -93,6 +93,7 @@ ONE_TABLE = "MARKOV\n2\n2 2\n1\n2 0 1\n"
         ("uai", ONE_TABLE + "4\n1 1e-999 3 4", 7, "would be zero"),
         ("uai", ONE_TABLE + "4\n1 1e999 3 4", 7, "infinite"),
         ("lg", ONE_TABLE + "4\n1 inf 3 4", 7, "infinite"),
+        ("lg", ONE_TABLE + "4\n1 1e308 3 4", 7, "infinite"),
         ("fg", "// people\ndomain Person 9\n", 2, "Forclift"),
         ("fg", "1\n1 0 2\n5\n0 1", 3, "too short"),
         ("fg", "1\n1 0 2 1\n2 1", 3, "index from 0 to 1"),

@@ -46,6 +46,17 @@ def test_pyagrum_reads_the_same_distribution(folder, model):
     np.testing.assert_allclose(joint.reorganize(names).toarray(), table(model), rtol=1e-5)
 
 
+def test_a_file_in_pyagrums_own_order_earns_a_note(tmp_path):
+    pyagrum, path = pytest.importorskip("pyagrum"), str(tmp_path / "m.uai")
+    for save, network in (
+        (pyagrum.saveBN, pyagrum.fastBN("a->c<-b")),
+        (pyagrum.saveMRF, pyagrum.fastMRF("a--b--c")),
+    ):
+        save(network, path)
+        with pytest.warns(UserWarning, match="pyAgrum"):
+            ol.read(path)
+
+
 @pytest.mark.parametrize("suffix", ["uai", "LG", "wcnf"])
 def test_toulbar2_finds_the_same_best_state(folder, suffix):
     pytest.importorskip("pytoulbar2")

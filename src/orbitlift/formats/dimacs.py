@@ -62,10 +62,10 @@ def read_dimacs(text: Text, weighted: bool = False) -> FactorGraph:
 
 
 def _lines(numbers: Numbers) -> Iterator[Line]:
-    """The lines that hold no clause, in lower case."""
+    """The lines that are neither clauses nor plain comments, in lower case."""
     for offset, remark in numbers.remarks():
         words = remark.partition("#")[0].lower().split()
-        if not words or (words[0][0] == "c" and words[0] != "c"):
+        if not words or (words[0][0] == "c" and words[:2] not in (["c", "p"], ["c", "ind"])):
             continue
         if words[0] not in ("c", "p", "w", "vp"):
             cause = "XOR clauses are not supported" if words[0][0] == "x" else "expected a clause"
@@ -93,8 +93,6 @@ def _header(text: Text, lines: list[Line]) -> Header | None:
 
 def _clause_weights(numbers: Numbers, starts: Array, header: Header | None) -> Array:
     weights = numbers.values[starts]
-    if (weights == -np.inf).any():
-        raise numbers.error(starts[weights.argmin()], "the weight {} is infinite")
     if header and header.top:
         top = float(header.top)
         hard = weights >= top
@@ -103,6 +101,8 @@ def _clause_weights(numbers: Numbers, starts: Array, header: Header | None) -> A
             exact = Decimal(header.top)
             hard[close] = [Decimal(token) >= exact for token in numbers.tokens(starts[close])]
         weights[hard] = np.inf
+    if (huge := (np.abs(weights) > limits.MOST_LOG_WEIGHT) & (weights < np.inf)).any():
+        raise numbers.error(starts[huge.argmax()], "the weight {} is as good as infinite")
     return weights
 
 
@@ -126,7 +126,7 @@ def _check_clause_count(text: Text, header: Header, found: int) -> None:
     if found < header.clauses:
         raise text.error_at(header.offset, f"{cause}; it may be cut short")
     if found > header.clauses:
-        warnings.warn(f"{text.name}: {cause}; all of them count", UserWarning, stacklevel=2)
+        warnings.warn(f"{text.name}: {cause}; all of them count", UserWarning, stacklevel=5)
 
 
 def _refuse_projection(text: Text, lines: list[Line], size: int) -> None:

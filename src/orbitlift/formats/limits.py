@@ -6,12 +6,15 @@ from orbitlift.errors import LimitError
 MOST_BYTES = 2**31
 """Of one file's text."""
 
-MOST_EXPANSION, FREE_EXPANSION = 200, 2**27
-"""A compressed file may grow by this factor, or to this many bytes if that is more."""
+MOST_EXPANSION, FREE_EXPANSION = 500, 2**27
+"""Compressed data may grow by this factor, or to this many bytes if that is more."""
 
 MOST_VARIABLES = 10**8
 MOST_VALUES = 4 * 10**8
 """Of all variables together."""
+
+MOST_LOG_WEIGHT = 1e100
+"""Keeps every sum of log weights finite."""
 
 MOST_AXES = 32
 """Of one table, not counting variables with one value."""

@@ -39,7 +39,7 @@ class Numbers:
 
     def remarks(self) -> Iterator[tuple[int, str]]:
         """The offset and the text of each comment."""
-        return ((at, self._piece(_REST_OF_LINE, at)) for at in self._remarks.tolist())
+        return ((at, self._piece(_REST_OF_LINE, at)) for at in map(int, self._remarks))
 
     def tokens(self, indices: Array) -> list[str]:
         """The numbers at ascending indices, as the file spells them."""

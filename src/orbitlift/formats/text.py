@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import IO, Any
 
+from orbitlift.budget import format_size
 from orbitlift.errors import InputError, LimitError
 from orbitlift.formats import limits
 
@@ -134,19 +135,24 @@ def _contents(file: File, name: str) -> bytes:
             size = os.fstat(stream.fileno()).st_size
             limits.check(size, limits.MOST_BYTES, "bytes", name)
             limits.reserve(2 * size, name)
-            return stream.read() if size else _drain(stream, limits.MOST_BYTES, name)
+            return stream.read() if size else _drain(stream, name)
     source: Any = getattr(sys.stdin, "buffer", sys.stdin) if file == "-" else file
-    return _drain(source, limits.MOST_BYTES, name)
+    return _drain(source, name)
 
 
-def _drain(stream: IO[Any], most: int, name: str) -> bytes:
-    """Reads a stream of unknown length, and stops as soon as that is more than `most` bytes."""
+def _drain(stream: IO[Any], name: str, packed: IO[bytes] | None = None) -> bytes:
+    """Reads a stream of unknown length, which may unpack `packed`, and stops at a limit."""
     held = io.BytesIO()
     while piece := stream.read(2**24):
         held.write(piece.encode() if isinstance(piece, str) else piece)
-        if held.tell() > most:
-            raise LimitError(f"{name}: its text is longer than the limit of {most:,} bytes")
-        limits.reserve(held.tell(), name)
+        size = held.tell()
+        if packed and size > max(limits.FREE_EXPANSION, limits.MOST_EXPANSION * packed.tell()):
+            raise LimitError(
+                f"{name}: it expands more than {limits.MOST_EXPANSION} times, to over "
+                f"{format_size(size)}; if that is meant, unpack it first"
+            )
+        limits.check(size, limits.MOST_BYTES, "bytes", name)
+        limits.reserve(size, name)
     return held.getvalue()
 
 
@@ -155,14 +161,11 @@ def _unpack(data: bytes, name: str) -> bytes:
     packer = next((module for magic, module in _MAGIC.items() if data.startswith(magic)), None)
     if packer is None:
         return data
-    module = importlib.import_module(packer)
-    most = min(max(limits.MOST_EXPANSION * len(data), limits.FREE_EXPANSION), limits.MOST_BYTES)
+    module, packed = importlib.import_module(packer), io.BytesIO(data)
     damaged = OSError, EOFError, MemoryError, zlib.error, getattr(module, "LZMAError", OSError)
     try:
-        with module.open(io.BytesIO(data)) as stream:
-            return _drain(stream, most, name)
-    except LimitError as error:
-        raise LimitError(f"{error} for a compressed file of this size; unpack it first") from None
+        with module.open(packed) as stream:
+            return _drain(stream, name, packed)
     except damaged as error:
         raise InputError(f"{name}: the compressed data is damaged or cut off ({error})") from None
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from orbitlift import _native
+from orbitlift.formats.limits import MOST_LOG_WEIGHT
 from orbitlift.formats.numbers import Numbers
 from orbitlift.formats.tables import Shaped, by_shape, check_variables, refuse_repeats
 from orbitlift.formats.text import Text, quote
@@ -18,6 +20,7 @@ from orbitlift.model.variables import Variables
 REMARKS = "cC"
 
 _HEADER = re.compile(rb"(?:\s++|[cC#].*+)*+([^\s#]*)")
+_BY_PYAGRUM = re.compile(rb"MARKOV\n\d+ # nbr Nodes|BAYES\n\d+\n[\d ]++\n\d+\n[\d ]+\d   # ")
 
 
 def read_uai(text: Text, log: bool = False) -> FactorGraph:
@@ -32,9 +35,14 @@ def read_uai(text: Text, log: bool = False) -> FactorGraph:
         raise _broken_record(numbers, scopes, count, "scope")
     groups = list(_groups(numbers, scopes, cards))
     tables = _table_bounds(numbers, groups, int(scopes[-1]), count)
-    if not log and count and numbers.values[tables[0] :].min() < 0:
-        index = tables[0] + np.argmax(numbers.values[tables[0] :] < 0)
-        raise numbers.error(index, "the weight {} is negative; a file of logs must end in .LG")
+    _check_entries(numbers, int(tables[0]), log)
+    if _BY_PYAGRUM.match(text.data):
+        warnings.warn(
+            f"{text.name} looks saved by pyAgrum, which orders a table's entries in its own way. "
+            "It is read by the UAI rule and may mean another model; BIF has no such problem",
+            UserWarning,
+            stacklevel=4,
+        )
     variables = Variables()
     variables.add(range(size), cards)
     return assemble(variables, (g.tables(numbers.values, tables[g.rows] + 1, log) for g in groups))
@@ -47,6 +55,14 @@ def _after_header(text: Text) -> int:
         found = f"not {quote(header[1])}" if header[1] else "but the file is empty"
         raise text.error_at(header.start(1), f"expected MARKOV or BAYES, {found}")
     return header.end()
+
+
+def _check_entries(numbers: Numbers, start: int, log: bool) -> None:
+    entries = numbers.values[start:]
+    bad = entries > MOST_LOG_WEIGHT if log else entries < 0
+    if bad.any():
+        cause = "is as good as infinite" if log else "is negative; a file of logs must end in .LG"
+        raise numbers.error(start + int(bad.argmax()), f"the weight {{}} {cause}")
 
 
 def _records(numbers: Numbers, start: int, count: int) -> Array:

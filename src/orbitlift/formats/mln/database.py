@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import operator
 import re
+import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -22,20 +25,23 @@ Facts = dict[str, dict[tuple[str, ...], bool | None]]
 """For each predicate, the truth of its listed atoms by their arguments. None is unknown."""
 
 _TERM = re.compile(rf"(?>{WORD})|{STRING}")
-_ATOM = re.compile(
-    rf"([!?]?)\s*((?>{WORD}))\s*(?:\(\s*((?:{_TERM.pattern})(?:\s*,\s*(?:{_TERM.pattern}))*+)?\s*\))?"
-)
+_TERMS = rf"(?:{_TERM.pattern})(?:\s*+,\s*+(?:{_TERM.pattern}))*+"
+_ATOM = re.compile(rf"([!?]?)\s*+((?>{WORD}))\s*+(?:\(\s*+({_TERMS})?\s*+\))?")
 _TRUTH = {"": True, "!": False, "?": None}
 
 
 def read_database(text: Text, network: Network) -> Facts:
     """The listed atoms. Their constants are added to the network's domains."""
 
+    @cache
+    def domains_for(predicate: str, arity: int) -> list[dict[str, None]]:
+        return [network.domains[name] for name in network.domains_for(predicate, arity)]
+
     def extend_domains(predicate: str, arguments: tuple[str, ...]) -> None:
-        domains = network.domains_for(predicate, len(arguments))
-        for constant, domain in zip(arguments, domains, strict=True):
-            if constant not in network.domains[domain]:
-                network.domains[domain][checked_constant(constant)] = None
+        domains = domains_for(predicate, len(arguments))
+        if not all(map(operator.contains, domains, arguments)):
+            for constant, domain in zip(arguments, domains, strict=True):
+                domain[checked_constant(constant)] = None
 
     return _facts(text, extend_domains)
 
@@ -69,7 +75,7 @@ def _facts(text: Text, admit: Callable[[str, tuple[str, ...]], None]) -> Facts:
         if not match:
             raise text.error(number, _why_not_an_atom(line))
         sign, predicate, inside = match.groups("")
-        arguments = tuple(_TERM.findall(inside))
+        arguments = tuple(map(sys.intern, _TERM.findall(inside)))
         try:
             admit(predicate, arguments)
         except InputError as error:

@@ -94,8 +94,8 @@ def _add_statement(network: Network, line: int, statement: str) -> None:
 def _weight(token: str) -> float:
     if not re.fullmatch(DECIMAL, token):
         raise InputError(why_not_a_number(token))
-    if math.isinf(float(token)):
-        raise InputError(f"the weight {quote(token)} is infinite; a full stop makes a formula hard")
+    if abs(float(token)) > limits.MOST_LOG_WEIGHT:
+        raise InputError(f"the weight {quote(token)} is as good as infinite; use a full stop")
     return float(token)
 
 

@@ -24,7 +24,7 @@ from orbitlift.formats.mln.formulas import (
 )
 from orbitlift.formats.text import Text, quote, without_comments
 
-WORD = r"\w(?:[\w'-]|\.(?=\w))*"
+WORD = r"\w[\w'-]*(?:\.\w[\w'-]*)*"
 STRING = r'"[^"\n]*"'
 
 # A quantifier reaches as far right as it can, because LALR settles a conflict by shifting.
