@@ -101,6 +101,7 @@ def test_each_grounding_weighs_as_its_formula_says(formula, weight, small_table)
         ("T ^ exist x P(x) V Q(x)", "T ^ (EXIST x (P(x) v Q(x)))"),
         ("Forall x, y P(x) v Q(y)", "FORALL x (FORALL y (P(x) v Q(y)))"),
         ("x != y ^ P(x) /* why */ =>\n Q(y) // so", "(!(x = y) ^ P(x)) => Q(y)"),
+        ("P(x) v\n Q(v) v x = v\n1 T", "P(x) v Q(y) v x = y\n1 T"),
         ("P(x)\n v Q(x)", "P(x) v Q(x)"),
     ],
 )

@@ -60,7 +60,7 @@ _UNSUPPORTED = {
     "*": "`*`, a formula for each sign, is not supported; write out the formulas",
     "[": "`[`, for indivisible formulas, is not needed: no formula's weight is ever divided",
 }
-_UNFINISHED = re.compile(r"(?:[=>^,]|[\s)][vV])$")
+_UNFINISHED = re.compile(r"(?:[=>^,]|(?:\)|[^\s=]\s+)[vV])$")
 _CONTINUES = re.compile(r"\^|=>|<=>|\{|[vV]\s+[^\s=]")
 
 
@@ -75,7 +75,7 @@ def statements(text: Text) -> Iterator[tuple[int, str]]:
         if (
             held
             and depth <= 0
-            and not (_UNFINISHED.search(held[-1][-2:]) or _CONTINUES.match(line))
+            and not (_UNFINISHED.search(held[-1][-40:]) or _CONTINUES.match(line))
         ):
             yield first, " ".join(held)
             held, depth = [], 0
