@@ -23,7 +23,11 @@ class Evaluator {
  public:
   // Starts at the state of all zeros.
   explicit Evaluator(const Model& model)
-      : model_(&model), state_(model.size()), cells_(model.offsets) {}
+      : model_(&model), state_(model.size()), cells_(model.offsets) {
+    for (int v = 0; v < model.size(); ++v) {
+      for (const Term& use : model.uses(v)) cells_[use.factor] += use.shift(0);
+    }
+  }
 
   const std::vector<int>& state() const { return state_; }
   double log_weight_of(int factor) const { return model_->weights[cells_[factor]]; }

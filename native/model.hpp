@@ -32,6 +32,12 @@ struct Model {
   const double* weights_of(int factor) const { return weights.data() + offsets[factor]; }
   bool is_count(int factor) const { return scope(factor).size() && scope(factor)[0].value >= 0; }
 
+  int cells(int factor) const {
+    const auto terms = scope(factor);
+    if (is_count(factor) || !terms.size()) return terms.size() + 1;
+    return terms[0].stride * cards[terms[0].variable];
+  }
+
   Span<const Term> scope(int factor) const {
     return {terms_.data() + scope_start_[factor], terms_.data() + scope_start_[factor + 1]};
   }

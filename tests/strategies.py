@@ -101,3 +101,18 @@ def observed_models(draw, most_states=2048):
     graph = draw(models(most_states))
     names = draw(st.lists(st.sampled_from(list(graph.variables)), max_size=2, unique=True))
     return graph, {name: draw(st.sampled_from(graph.values(name))) for name in names}
+
+
+def assert_draws_follow(draws, cards, chances):
+    """Checks each state's frequency, and that of each half of a fixed split of the states.
+
+    By Bernstein's inequality, a right sampler fails one comparison less than once in 10^10 runs.
+    """
+    seen = np.bincount(np.ravel_multi_index(draws.T, cards), minlength=len(chances))
+    assert not seen[chances == 0].any()
+    events = np.vstack(
+        [all_states(cards).T == 0, np.random.default_rng(0).random((8, len(seen))) < 0.5]
+    )
+    counts, expected = (np.concatenate([x, events @ x]) for x in (seen, len(draws) * chances))
+    variance = (expected * (1 - expected / len(draws))).clip(0)
+    assert (abs(counts - expected) <= np.sqrt(48 * variance) + 16).all()

@@ -3,6 +3,7 @@
 
 #include "bindings/common.hpp"
 #include "structure/cliques.hpp"
+#include "structure/satellites.hpp"
 
 namespace orbitlift {
 
@@ -13,6 +14,21 @@ void bind_structure(nb::module_ module) {
     return std::pair(std::move(cover.cliques), to_array(std::vector<std::uint8_t>(
                                                    cover.covered.begin(), cover.covered.end())));
   });
+
+  module.def("find_satellites", [](const Model& model, int most_degree, double most_cells,
+                                   int most_patterns) {
+    nb::list found;
+    for (auto& pattern : without_gil(
+             [&] { return find_satellites(model, most_degree, most_cells, most_patterns); })) {
+      const std::size_t width = pattern.width, count = pattern.rows.size() / width;
+      found.append(nb::make_tuple(pattern.inner, to_array(std::move(pattern.rows), {count, width}),
+                                  pattern.factors));
+    }
+    return found;
+  });
+
+  module.def("find_components",
+             [](const Model& model) { return to_array(find_components(model)); });
 }
 
 }  // namespace orbitlift

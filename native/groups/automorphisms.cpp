@@ -7,12 +7,22 @@
 namespace orbitlift {
 
 void Automorphisms::find(Partition& partition, int points, Poll& poll) {
-  partition_ = &partition, poll_ = &poll, points_ = points;
+  points_ = points;
+  find(partition, 0, points, poll);
+}
+
+void Automorphisms::find_on(Partition& partition, int cell, Poll& poll) {
+  points_ = 0;
+  find(partition, cell, cell + partition.cell_size(cell), poll);
+}
+
+void Automorphisms::find(Partition& partition, int begin, int end, Poll& poll) {
+  partition_ = &partition, poll_ = &poll;
   for (int v = static_cast<int>(image_.size()); v < partition.size(); ++v) {
     image_.push_back(v), preimage_.push_back(v), label_to_.push_back(0);
   }
   orbits_.reset(partition.size());
-  follow_first_path();
+  follow_first_path(begin, end);
   for (int level = static_cast<int>(levels_.size()) - 1; level >= 0; --level) {
     partition.undo(levels_[level].mark);
     find_orbit(level);
@@ -22,7 +32,7 @@ void Automorphisms::find(Partition& partition, int points, Poll& poll) {
 
 // Takes the smallest of the newest cells first, so that one part of the graph is finished before
 // the next is begun. That keeps the generators sparse.
-void Automorphisms::follow_first_path() {
+void Automorphisms::follow_first_path(int first_begin, int first_end) {
   Partition& partition = *partition_;
   levels_.clear();
   const auto individualize_all = [&](int begin, int end) {
@@ -47,16 +57,19 @@ void Automorphisms::follow_first_path() {
       const std::size_t old = open_cells_.size();
       for (int i = mark; i < partition.mark(); ++i) {
         const int fresh = partition.trail()[i].cell;
-        if (fresh < end && partition.cell_size(fresh) > 1) open_cells_.push_back(fresh);
+        if (begin <= fresh && fresh < end && partition.cell_size(fresh) > 1)
+          open_cells_.push_back(fresh);
       }
       put_smallest_last(old);
       poll_->tick(partition.take_work());
     }
   };
-  individualize_all(0, points_);
+  individualize_all(first_begin, first_end);
   chain_length_ = static_cast<int>(levels_.size());
-  if (!partition.discrete()) individualize_all(points_, partition.size());
+  if (!partition.discrete()) individualize_all(0, partition.size());
   leaf_ = partition.order();
+  leaf_place_.resize(leaf_.size());
+  for (int i = 0; i < partition.size(); ++i) leaf_place_[leaf_[i]] = i;
 }
 
 void Automorphisms::find_orbit(int index) {
@@ -102,7 +115,7 @@ bool Automorphisms::match_below(int top, int index) {
 
   // The rest need one try per orbit, or a failure could be repeated exponentially often.
   Automorphisms here;
-  here.find(partition, points_, *poll_);
+  here.find(partition, 0, *poll_);
   std::vector<int> untried;
   for (int i = level.cell; i < level.cell + level.size; ++i) {
     const int vertex = partition.order()[i];
@@ -130,13 +143,53 @@ bool Automorphisms::guess(int top) {
     if (image_[last] != last) continue;
     int first = last;
     while (preimage_[first] != first) first = preimage_[first];
-    image_[last] = first;
+    image_[last] = first, preimage_[first] = last;
     support_.push_back(last);
   }
-  const bool found = preserves_arcs();
+  const bool found = preserves_arcs() || (extend_guess(support_.size()) && preserves_arcs());
   if (found) orbits_.add(support_, image_, points_);
-  for (const int v : support_) image_[v] = preimage_[v] = v;
+  for (const int v : support_) preimage_[image_[v]] = image_[v], image_[v] = v;
   return found;
+}
+
+// Exchanging two rows of a matrix also exchanges their entries, which refinement cannot pair up
+// yet. So each neighbour that a moved vertex would lose goes to the one with its image's
+// neighbours.
+bool Automorphisms::extend_guess(std::size_t known) {
+  const Graph& graph = partition_->graph();
+  // Lists the unmoved neighbours of `own` that `other` lacks, by a hash of their own neighbours.
+  const auto collect = [&](int own, int other, bool as_source, auto& list) {
+    list.clear();
+    for (const Arc& arc : graph.around(other)) label_to_[arc.to] = arc.label;
+    for (const auto [v, label] : graph.around(own)) {
+      if (label_to_[v] == label || (as_source ? image_ : preimage_)[v] != v) continue;
+      std::uint64_t hash = 0;
+      for (const Arc& arc : graph.around(v)) {
+        hash += scramble(std::uint64_t{arc.label} << 32 | (as_source ? image_[arc.to] : arc.to));
+      }
+      list.emplace_back(hash, v);
+      partition_->add_work(graph.around(v).size() + 4);
+    }
+    for (const Arc& arc : graph.around(other)) label_to_[arc.to] = 0;
+    std::sort(list.begin(), list.end());
+  };
+  for (std::size_t i = 0; i < known; ++i) {
+    const int v = support_[i];
+    collect(v, image_[v], true, sources_);
+    collect(image_[v], v, false, targets_);
+    if (sources_.size() != targets_.size()) return false;
+    for (std::size_t k = 0; k < sources_.size(); ++k) {
+      const auto [hash, from] = sources_[k];
+      const int to = targets_[k].second;
+      if (hash != targets_[k].first || to == from) return false;
+      // It must go where the first path has it, or the map would not keep the partition.
+      if (partition_->cell_of(to) != partition_->cell_of(partition_->order()[leaf_place_[from]]))
+        return false;
+      image_[from] = to, preimage_[to] = from;
+      support_.push_back(from);
+    }
+  }
+  return std::all_of(support_.begin(), support_.end(), [&](int v) { return preimage_[v] != v; });
 }
 
 bool Automorphisms::preserves_arcs() {

@@ -32,6 +32,8 @@ class Automorphisms {
   // Orders and elements are those of the action on the first `points` vertices, whose colours
   // must come before all others. The partition is left as it was.
   void find(Partition& partition, int points, Poll& poll);
+  // The same, with the order of the action on one cell. It serves no `random_element`.
+  void find_on(Partition& partition, int cell, Poll& poll);
 
   const std::vector<Level>& levels() const { return levels_; }
   const std::vector<int>& first_leaf() const { return leaf_; }
@@ -43,21 +45,24 @@ class Automorphisms {
   void random_element(Random& random, std::vector<int>& permutation);
 
  private:
-  void follow_first_path();
+  void find(Partition& partition, int begin, int end, Poll& poll);
+  void follow_first_path(int begin, int end);
   void find_orbit(int level);
   bool match(int top, int level, int vertex);
   bool match_below(int top, int level);
   bool guess(int top);
+  bool extend_guess(std::size_t known);
   bool preserves_arcs();
 
   Partition* partition_ = nullptr;
   Poll* poll_ = nullptr;
   int points_ = 0, chain_length_ = 0;
   std::vector<Level> levels_;
-  std::vector<int> leaf_, open_cells_;
+  std::vector<int> leaf_, leaf_place_, open_cells_;
   OrbitForest orbits_;
   std::vector<int> support_, image_, preimage_;  // the guess; the identity between guesses
-  std::vector<std::uint32_t> label_to_;          // zero between uses
+  std::vector<std::pair<std::uint64_t, int>> sources_, targets_;
+  std::vector<std::uint32_t> label_to_;  // zero between uses
 };
 
 }  // namespace orbitlift

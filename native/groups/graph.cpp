@@ -3,15 +3,6 @@
 #include <algorithm>
 
 namespace orbitlift {
-namespace {
-
-std::uint32_t scramble_label(int label) {
-  std::uint32_t word = (static_cast<std::uint32_t>(label) + 1) * 0x9E3779B1u;
-  word = (word ^ (word >> 15)) * 0x85EBCA6Bu;
-  return word ^ (word >> 13);
-}
-
-}  // namespace
 
 void Graph::connect(Span<const Edge> edges) {
   // Counting two places ahead leaves `starts` right once it has served as the fill cursor.

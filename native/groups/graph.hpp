@@ -16,9 +16,16 @@ struct Edge {
   int label_at_a, label_at_b;
 };
 
+// One-to-one and never zero, so that sums of labels rarely collide.
+inline std::uint32_t scramble_label(int label) {
+  std::uint32_t word = (static_cast<std::uint32_t>(label) + 1) * 0x9E3779B1u;
+  word = (word ^ (word >> 15)) * 0x85EBCA6Bu;
+  return word ^ (word >> 13);
+}
+
 struct Arc {
   int to;
-  std::uint32_t label;  // scrambled one-to-one, so that sums of labels rarely collide
+  std::uint32_t label;  // scrambled
 
   bool operator==(const Arc& other) const { return to == other.to && label == other.label; }
 };

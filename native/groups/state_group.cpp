@@ -110,13 +110,13 @@ std::vector<int> StateGroup::canonical_state(const int* state, Poll& poll) {
   const auto to_copy = canonical_order(poll);
   const auto copy_order = orbitlift::canonical_order(graph.induced(to_copy), poll);
   const auto own_order = orbitlift::canonical_order(graph, poll);
-  std::vector<int> result(variables());
+  std::vector<int> result(variables(), -1);
   for (int i = 0; i < classes(); ++i) {
     const int from = to_copy[copy_order[i]], to = own_order[i];
     if (permutes_values()) {
       const int source = shared_->variable_of_literal[from];
       const int target = shared_->variable_of_literal[to];
-      if (literal_start(source) + state[source] == from)
+      if (state[source] == from - literal_start(source))
         result[target] = to - literal_start(target);
       continue;
     }

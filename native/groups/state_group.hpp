@@ -45,7 +45,7 @@ class StateGroup {
   // Exactly uniform.
   void random_element(Random& random, Symmetry& out);
 
-  // The member of a full state's orbit that every member leads to.
+  // The member of a state's orbit that every member leads to.
   std::vector<int> canonical_state(const int* state, Poll& poll);
 
  private:

@@ -7,7 +7,7 @@ import os
 import re
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,9 @@ from orbitlift.errors import InputError, LimitError
 
 Progress = Callable[[str, float | None], None]
 """Receives what is being done and the share of it that is finished, where that is known."""
+
+PATIENCE = 600.0
+"""Without a time limit, a job is refused if it is estimated to take more seconds than this."""
 
 _UNITS = "BKMGT"
 
@@ -47,6 +50,10 @@ class Budget:
             raise InputError(f"the number of jobs must be a positive integer, not {jobs!r}")
         memory = 0.7 * free_memory() if memory_limit is None else parse_size(memory_limit)
         return cls(time_limit, memory, jobs or _cores(), scheduler, progress)
+
+    def restarted(self) -> Budget:
+        """The same limits for a job that begins now."""
+        return replace(self, started=time.monotonic())
 
     @property
     def elapsed(self) -> float:
@@ -95,6 +102,13 @@ def format_size(size: float) -> str:
     scaled = size / 1024**power
     unit = f"{_UNITS[power]}B" if power else "bytes"
     return f"{scaled:.0f} {unit}" if 100 <= scaled < 1024 else f"{scaled:.3g} {unit}"
+
+
+def format_time(seconds: float) -> str:
+    for unit, length in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{float(f'{seconds / length:.2g}'):g} {unit}"
+    return f"{float(f'{seconds:.2g}'):g} s" if seconds >= 1 else f"{math.ceil(seconds * 1e3)} ms"
 
 
 def free_memory() -> float:

@@ -22,3 +22,6 @@ class LimitError(OrbitliftError):
 
 class ZeroWeightError(OrbitliftError):
     """No state has non-zero weight, so the question has no answer."""
+
+    def __init__(self, message: str = "no state that agrees with the evidence has non-zero weight"):
+        super().__init__(message)

@@ -8,7 +8,7 @@ factor on two is a labelled edge, and only wider ones are vertices.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +18,6 @@ from orbitlift.model.arrays import Array, codes, distinct, distinct_rows, ints, 
 from orbitlift.model.axes import Cells, axis_roles, cells_unlike, usual_weights
 from orbitlift.model.factors import Counts, Model, Tables
 from orbitlift.model.normalize import flip
-
-WHOLE_GROUP = np.zeros(0, np.int32)
-"""The state to stabilize in order to get the whole group."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +35,17 @@ class Encoding:
     def state_group(self, poll: Callable[[], None] = lambda: None) -> _native.groups.StateGroup:
         """A new handle on the whole group."""
         group = _native.groups.StateGroup(self.graph(), ints(self.cards), self.values)
-        group.stabilize(WHOLE_GROUP, poll)
+        group.stabilize(np.zeros(0, np.int32), poll)  # no state, so nothing to fix
         return group
+
+    def fixing(self, state: Array) -> Encoding:
+        """The graph coloured by a state too, whose group is that state's stabilizer."""
+        marks = np.zeros(len(self.colours), np.int32)
+        if self.values:
+            marks[starts(self.cards)[:-1] + state] = 1
+        else:
+            marks[: len(state)] = state
+        return replace(self, colours=distinct_rows(np.column_stack([self.colours, marks]))[1])
 
     @cached_property
     def _orbits(self) -> Array:

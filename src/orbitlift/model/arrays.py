@@ -26,6 +26,17 @@ def flat_rows(array: Array) -> Array:
     return array.reshape(len(array), int(np.prod(array.shape[1:])))
 
 
+def grid(shape: Any) -> Array:
+    """The index of every cell of a table, as rows, with the last axis changing fastest."""
+    return ints(np.indices(shape).reshape(len(shape), int(np.prod(shape))).T)
+
+
+def spans(firsts: Array, sizes: Array) -> Array:
+    """The ranges that begin at `firsts` and have `sizes`, end to end."""
+    begins = starts(sizes)
+    return np.repeat(firsts - begins[:-1], sizes) + np.arange(begins[-1])
+
+
 def codes(values: Array) -> Array:
     """Unsigned integers that are equal exactly where the entries of `values` are."""
     if values.dtype == object:

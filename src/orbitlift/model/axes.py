@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitlift.model.arrays import Array, codes, flat_rows, ints, scramble, starts
+from orbitlift.model.arrays import Array, codes, flat_rows, ints, scramble, spans, starts
 from orbitlift.model.factors import Tables
 
 
@@ -84,6 +84,6 @@ def cells_unlike(tables: Tables, usual: Array) -> Cells:
     sizes = np.bincount(table, minlength=len(rows))
     each = sizes[tables.which]
     factor = np.repeat(np.arange(len(each)), each)
-    pick = (starts(sizes)[tables.which] - starts(each)[:-1])[factor] + np.arange(len(factor))
+    pick = spans(starts(sizes)[tables.which], each)
     values = ints(np.column_stack(np.unravel_index(cell, tables.shape)))
     return Cells(factor, tables.scopes[factor], values[pick], rows[table, cell][pick])

@@ -33,6 +33,13 @@ class Conditioned:
         full[..., self.free] = states
         return full
 
+    def expand_marginals(self, marginals: Array, cards: Array) -> Array:
+        """Flat marginals of the free variables as those of all, which have `cards` values."""
+        full, (known,) = np.zeros(cards.sum()), np.nonzero(self.fixed >= 0)
+        full[np.repeat(self.fixed < 0, cards)] = marginals
+        full[starts(cards)[known] + self.fixed[known]] = 1
+        return full
+
 
 def condition(model: Model, observed: Array, propagate: bool = True) -> Conditioned:
     """Conditions on `observed`, which holds each variable's value or -1."""

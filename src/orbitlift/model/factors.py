@@ -103,6 +103,17 @@ class Model:
         return sum(len(group.which) for group in self.factors)
 
     @property
+    def terms(self) -> int:
+        """The total length of the scopes: the size of the model for most purposes."""
+        return sum(group.scopes.size for group in self.factors)
+
+    @property
+    def degrees(self) -> Array:
+        """The number of factors on each variable."""
+        uses = (np.bincount(group.scopes.ravel(), minlength=self.size) for group in self.factors)
+        return sum(uses, np.zeros(self.size, np.int64))
+
+    @property
     def log_states(self) -> float:
         return float(np.log(self.cards).sum())
 
@@ -127,6 +138,17 @@ class Model:
         bare = Model(self.cards[variables], (), self.semiring.one, self.semiring)
         return bare.having(inside)
 
+    def within(self, variables: Array, factors: Iterable[Factors]) -> Model:
+        """Like `restrict`, for a few factors that lie within `variables`, at the cost of those."""
+        order = np.argsort(variables)
+        renamed = (
+            replace(
+                group, scopes=ints(order[np.searchsorted(variables, group.scopes, sorter=order)])
+            )
+            for group in factors
+        )
+        return Model(self.cards[variables], tuple(renamed), self.semiring.one, self.semiring)
+
     def over(self, semiring: Semiring) -> Model:
         """A model of log weights in another semiring. For counting, each weight is 0 or 1."""
         if semiring is not COUNT:
@@ -146,6 +168,28 @@ class Model:
         for group in self.factors:
             total += group.at(states).sum(axis=-1)
         return total
+
+    def weights_at(self, states: Array) -> Array:
+        """The product of the factors in each row of states, whatever their order."""
+        ones = self.semiring.ones((len(states), 1))
+        return self.semiring.product(np.hstack([ones, *(g.at(states) for g in self.factors)]))
+
+    def may_complete(self, states: Array) -> Array:
+        """False for the rows of states, with -1 where open, that one factor already rules out."""
+        possible = np.ones(len(states), bool)
+        for group in self.factors:
+            alive = group.weights != self.semiring.zero
+            group = replace(group, weights=alive).take(~flat_rows(alive).all(axis=1)[group.which])
+            seen = states[:, group.scopes]
+            unset = (seen < 0).sum(axis=-1)
+            if isinstance(group, Tables):
+                possible &= (group.at(states.clip(0)) | (unset > 0)).all(axis=1)
+            else:
+                held = (seen == group.values).sum(axis=-1)
+                below = np.pad(alive.cumsum(axis=1), ((0, 0), (1, 0)))
+                reach = below[group.which, held + unset + 1] - below[group.which, held]
+                possible &= (reach > 0).all(axis=1)
+        return possible
 
 
 def clauses(scopes: Array, values: Array, weights: Any) -> Iterator[Factors]:

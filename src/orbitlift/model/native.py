@@ -1,10 +1,23 @@
 """Hands a model to the native code."""
 
+from dataclasses import fields
+from typing import Any
+
 import numpy as np
 
 from orbitlift import _native
 from orbitlift.model.arrays import flat_rows, ints
 from orbitlift.model.factors import Counts, Model
+
+SECONDS_PER_WORK = 5e-9
+"""Native loops count their work, which unlike time is the same in every run."""
+
+
+class HoldsNative:
+    """For dataclasses that cache native objects: a pickle holds the fields, and not the caches."""
+
+    def __getstate__(self: Any) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 def native_model(model: Model) -> _native.model.Model:

@@ -13,7 +13,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from orbitlift.model.arrays import Array, distinct_rows, flat_rows, ints, row_keys, runs, starts
+from orbitlift.model.arrays import (
+    Array,
+    distinct_rows,
+    flat_rows,
+    grid,
+    ints,
+    row_keys,
+    runs,
+    starts,
+)
 from orbitlift.model.axes import canonical_axes
 from orbitlift.model.factors import Counts, Factors, Model, Tables
 from orbitlift.model.semiring import Semiring
@@ -92,8 +101,7 @@ def tabulate(counts: Counts, cards: Array, most_cells: float) -> list[Factors]:
     for rows in runs(row_keys(shapes)):
         group, shape = counts.take(rows), shapes[rows[0]]
         first, which = distinct_rows(np.column_stack([group.which, group.values]))
-        cells = np.indices(shape).reshape(len(shape), int(shape.prod())).T
-        hits = (cells == group.values[first, None]).sum(axis=-1)
+        hits = (grid(shape) == group.values[first, None]).sum(axis=-1)
         weights = group.weights[group.which[first, None], hits]
         result.append(Tables(weights.reshape(-1, *shape), which, group.scopes))
     return result

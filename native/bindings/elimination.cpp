@@ -1,0 +1,67 @@
+#include <nanobind/stl/pair.h>
+
+#include "bindings/common.hpp"
+#include "bindings/integers.hpp"
+#include "elimination/ordering.hpp"
+#include "elimination/queries.hpp"
+
+namespace orbitlift {
+namespace {
+
+GivenStates rows_of(const Input<int>& given) {
+  return {given.data(), static_cast<int>(given.shape(0))};
+}
+
+}  // namespace
+
+void bind_elimination(nb::module_ module) {
+  module.def("find_order", [](const Model& model, int given, double most_cells, double repeats,
+                              nb::handle callback) {
+    Poll poll = python_poll(callback);
+    auto found = without_gil([&] { return find_order(model, given, most_cells, repeats, poll); });
+    return std::pair(to_array(std::move(found.order)), found.cells);
+  });
+
+  nb::class_<Schedule>(module, "Schedule")
+      .def(
+          "__init__",
+          [](Schedule* self, const Model& model, const Input<int>& order, int given, int lanes) {
+            new (self) Schedule(model, to_vector(order), given, lanes);
+          },
+          nb::keep_alive<1, 2>())
+      .def_ro("work", &Schedule::work)
+      .def_ro("peak_cells", &Schedule::peak_cells)
+      .def_ro("all_cells", &Schedule::all_cells)
+      .def_ro("width", &Schedule::width)
+      .def("log_totals",
+           [](const Schedule& self, const Input<int>& given, bool maximize, nb::handle callback) {
+             Poll poll = python_poll(callback);
+             return to_array(
+                 without_gil([&] { return log_totals(self, rows_of(given), maximize, poll); }));
+           })
+      .def("counts",
+           [](const Schedule& self, const Input<int>& given, const nb::list& weights,
+              nb::handle callback) {
+             Poll poll = python_poll(callback);
+             const auto integers = from_python(weights);
+             return to_python(
+                 without_gil([&] { return counts(self, rows_of(given), integers, poll); }));
+           })
+      .def("marginals",
+           [](const Schedule& self, const Input<int>& given, const Input<double>& shares, int asked,
+              nb::handle callback) {
+             Poll poll = python_poll(callback);
+             auto found = without_gil(
+                 [&] { return marginals(self, rows_of(given), shares.data(), asked, poll); });
+             return std::pair(to_array(std::move(found.probabilities)), found.log_total);
+           })
+      .def("complete", [](const Schedule& self, const Input<int>& given, bool maximize,
+                          std::uint64_t seed, nb::handle callback) {
+        Poll poll = python_poll(callback);
+        auto states =
+            without_gil([&] { return complete(self, rows_of(given), maximize, seed, poll); });
+        return to_array(std::move(states), {given.shape(0), self.model->cards.size()});
+      });
+}
+
+}  // namespace orbitlift

@@ -1,0 +1,138 @@
+// The backward passes of variable elimination, over the tables that the forward pass kept.
+#pragma once
+
+#include <numeric>
+#include <vector>
+
+#include "elimination/forward.hpp"
+#include "random.hpp"
+
+namespace orbitlift {
+
+// Adds the marginal of each eliminated variable to `marginals`, variable by variable, and then the
+// joint marginal of each of the model's last `asked` factors. Lane i counts `shares[i]` times.
+//
+// Each table's belief is the probability of its cells. An operation shares out its output's belief
+// in proportion to the terms of each sum.
+template <class S>
+void add_marginals(Forward<S>& forward, const double* shares, int count, int asked,
+                   double* marginals) {
+  const Schedule& schedule = forward.schedule;
+  const Model& model = *schedule.model;
+  std::vector<std::size_t> first(model.size() + 1);
+  for (int v = schedule.given; v < model.size(); ++v) first[v + 1] = first[v] + model.cards[v];
+
+  std::vector<char> wanted(schedule.scopes.size());
+  std::fill_n(wanted.begin() + (model.factors() - asked), asked, true);
+  for (const Operation& operation : schedule.operations) {
+    wanted[operation.output] = operation.summed >= 0;
+    for (const int input : operation.inputs) wanted[operation.output] |= wanted[input];
+  }
+  std::vector<std::vector<double>> beliefs(schedule.scopes.size());
+  for (const int root : schedule.roots) {
+    beliefs[root].assign(shares, shares + count);
+    beliefs[root].resize(schedule.lanes);
+    if (schedule.scopes[root].empty()) beliefs[root] = {sum_of(shares, count)};
+  }
+
+  std::vector<double> ratio, term;
+  for (std::size_t index = schedule.operations.size(); index-- > 0;) {
+    const Operation& operation = schedule.operations[index];
+    if (!wanted[operation.output]) continue;
+    for (const int input : operation.inputs) {
+      if (wanted[input]) beliefs[input].resize(schedule.cells_of(schedule.scopes[input]));
+    }
+    Tiling& walk = forward.tiling(index);
+    const int tile = walk.tile;
+    const std::vector<double> belief = std::move(beliefs[operation.output]);
+    const double* sums = forward.tables[operation.output].get();
+    const double unshift = S::from_log(-forward.shifts[operation.output]);
+    ratio.resize(tile);
+    std::size_t done = 0;
+    do {
+      for (int i = 0; i < tile; ++i) {
+        ratio[i] = S::divide(S::from_real(belief[done + i]), sums[done + i]);
+        S::multiply(ratio[i], unshift);
+      }
+      for (int value = 0; value < walk.summed_size; ++value) {
+        term = ratio;
+        forward.multiply(term.data(), operation, walk, value, 0);
+        for (double& cell : term) cell = S::to_real(cell);
+        if (operation.summed >= 0) {
+          marginals[first[schedule.order[operation.summed]] + value] += sum_of(term.data(), tile);
+        }
+        for (std::size_t k = 0; k < operation.inputs.size(); ++k) {
+          const Access& access = walk.inputs[k];
+          auto& target = beliefs[operation.inputs[k]];
+          if (!target.empty()) access.scatter(term.data(), &target[access.start(value)]);
+        }
+        forward.poll.tick(2 * tile + 10);
+      }
+      done += tile;
+    } while (walk.advance());
+  }
+
+  std::vector<int> offsets;
+  double* joint = marginals + first.back();
+  for (int factor = model.factors() - asked; factor < model.factors(); ++factor) {
+    const double* belief = beliefs[factor].data();
+    each_cell(schedule, factor, offsets, [&](int offset) { joint[offset] += *belief++; });
+    joint += model.cells(factor);
+  }
+}
+
+// Fills in the eliminated variables of `count` states, last eliminated first: with the best values,
+// or with random ones if `random` is given. With lanes, state i belongs to lane i.
+template <class S>
+void decode(Forward<S>& forward, int count, Random* random, int* states) {
+  const Schedule& schedule = forward.schedule;
+  const std::size_t n = schedule.model->size();
+  const auto cell_of = [&](int table, std::size_t skipped, int state) {
+    const auto& scope = schedule.scopes[table];
+    std::int64_t cell = 0;
+    for (auto axis = scope.begin() + skipped; axis != scope.end(); ++axis) {
+      const bool lane = *axis == schedule.lane_axis();
+      cell = cell * schedule.axis_sizes[*axis] +
+             (lane ? state : states[state * n + schedule.order[*axis]]);
+    }
+    return cell;
+  };
+  std::vector<std::pair<std::int64_t, int>> visits(count);
+  std::vector<double> weights;
+  for (auto operation = schedule.operations.rbegin(); operation != schedule.operations.rend();
+       ++operation) {
+    if (operation->summed < 0) continue;
+    const int size = schedule.axis_sizes[operation->summed];
+    for (int state = 0; state < count; ++state)
+      visits[state] = {cell_of(operation->output, 0, state), state};
+    if (size > 8) std::sort(visits.begin(), visits.end());  // so that equal cells share their work
+    std::int64_t prepared = -1;
+    int best = 0;
+    for (const auto& [cell, state] : visits) {
+      if (cell != std::exchange(prepared, cell)) {
+        weights.assign(size, S::one());
+        for (const int input : operation->inputs) {
+          const double* part = &forward.tables[input][cell_of(input, 1, state)];
+          const auto step =
+              static_cast<std::int64_t>(schedule.cells_of(schedule.scopes[input])) / size;
+          for (int value = 0; value < size; ++value)
+            S::multiply(weights[value], part[value * step]);
+        }
+        best = static_cast<int>(std::max_element(weights.begin(), weights.end()) - weights.begin());
+        const double top = weights[best];
+        double sum = 0;
+        for (double& weight : weights) weight = sum += S::to_real(S::divide(weight, top));
+      }
+      int value = best;
+      if (random) {
+        const auto above =
+            std::upper_bound(weights.begin(), weights.end(), random->real() * weights.back());
+        if (above != weights.end()) value = static_cast<int>(above - weights.begin());
+      }
+      states[state * n + schedule.order[operation->summed]] = value;
+      forward.poll.tick(20);
+    }
+  }
+}
+
+}  // namespace orbitlift

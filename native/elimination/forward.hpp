@@ -1,0 +1,195 @@
+// The forward pass of variable elimination, in any semiring.
+//
+// Real tables are kept near 1, with the scale taken out held apart as a log.
+#pragma once
+
+#include <memory>
+#include <type_traits>
+#include <vector>
+
+#include "elimination/tiling.hpp"
+#include "poll.hpp"
+#include "semirings.hpp"
+
+namespace orbitlift {
+
+// Calls `visit(offset)` for each cell of a factor's table in the schedule's order of axes, with
+// that cell's offset in the model's own table. The given variables are left at 0.
+template <class Visit>
+void each_cell(const Schedule& schedule, int factor, std::vector<int>& offsets, Visit visit) {
+  offsets.assign(1, 0);
+  const auto& scope = schedule.scopes[factor];
+  for (auto axis = scope.rbegin(); axis != scope.rend(); ++axis) {
+    if (*axis == schedule.lane_axis()) continue;
+    const auto terms = schedule.model->scope(factor);
+    const auto term = std::find_if(terms.begin(), terms.end(), [&](const Term& t) {
+      return schedule.axis_of[t.variable] == *axis;
+    });
+    const std::size_t known = offsets.size();
+    offsets.resize(known * schedule.axis_sizes[*axis]);
+    for (std::size_t i = known; i < offsets.size(); ++i)
+      offsets[i] = offsets[i - known] + term->stride;
+  }
+  std::for_each(offsets.begin(), offsets.end(), visit);
+}
+
+template <class S>
+class Forward {
+ public:
+  using Value = typename S::Value;
+  static constexpr bool kExact = std::is_same_v<S, Counting>;
+
+  // With `keep`, all tables stay for a backward pass. When counting, `integers` may hold the
+  // weights, and the model's own are then indices into it.
+  Forward(const Schedule& schedule, bool keep, Poll& poll, const std::vector<BigInt>& integers = {})
+      : schedule(schedule),
+        poll(poll),
+        tables(schedule.scopes.size()),
+        shifts(schedule.scopes.size()),
+        keep_(keep || schedule.given > 0),
+        tilings_(schedule.given > 0 ? schedule.operations.size() : 1) {
+    const Model& model = *schedule.model;
+    weights_.resize(model.weights.size());
+    std::vector<double> tops(model.weights.size(), NAN);  // at the first cell of each table
+    for (int factor = 0; factor < model.factors(); ++factor) {
+      const double* logs = model.weights_of(factor);
+      const auto offset = model.offsets[factor];
+      if (std::isnan(tops[offset])) {
+        const double top = *std::max_element(logs, logs + model.cells(factor));
+        tops[offset] = kExact || top == kLogZero ? 0 : top;
+        for (int i = 0; i < model.cells(factor); ++i) {
+          weights_[offset + i] = S::from_log(logs[i] - tops[offset]);
+          if constexpr (kExact) {
+            if (!integers.empty())
+              weights_[offset + i] = integers[static_cast<std::size_t>(logs[i])];
+          }
+        }
+      }
+      input_scale_ += tops[offset];
+    }
+    for (std::size_t i = 0; schedule.given > 0 && i < tilings_.size(); ++i) {
+      tilings_[i].plan(schedule, schedule.operations[i]);
+    }
+  }
+
+  // `given` holds `count` states of the given variables, at most one for each lane.
+  void run(const int* given, int count) {
+    log_scale_ = input_scale_;
+    for (int factor = 0; factor < schedule.model->factors(); ++factor) load(factor, given, count);
+    for (std::size_t i = 0; i < schedule.operations.size(); ++i) apply(i);
+  }
+
+  // A log weight, or a count.
+  Value total(int lane) const {
+    const auto root = [&](int table) {
+      return tables[table][schedule.scopes[table].empty() ? 0 : lane];
+    };
+    if constexpr (kExact) {
+      BigInt product = 1;
+      for (const int table : schedule.roots) product *= root(table);
+      return product;
+    } else {
+      long double log = log_scale_;
+      for (const int table : schedule.roots) log += S::to_log(root(table));
+      return static_cast<double>(log);
+    }
+  }
+
+  Tiling& tiling(std::size_t operation) {
+    if (schedule.given > 0) return tilings_[operation];
+    tilings_[0].plan(schedule, schedule.operations[operation]);
+    return tilings_[0];
+  }
+
+  // Multiplies a tile by the operation's inputs, from input `first` on.
+  void multiply(Value* tile, const Operation& operation, const Tiling& tiling, int value,
+                std::size_t first) const {
+    for (std::size_t k = first; k < operation.inputs.size(); ++k) {
+      const Access& access = tiling.inputs[k];
+      access.read(tile, &tables[operation.inputs[k]][access.start(value)],
+                  [](Value& a, const Value& b) { S::multiply(a, b); });
+    }
+  }
+
+  const Schedule& schedule;
+  Poll& poll;
+  std::vector<std::unique_ptr<Value[]>> tables;
+  std::vector<double> shifts;  // the log that was taken out of each output
+
+ private:
+  Value* allocate(int table) {
+    const auto cells = static_cast<std::size_t>(schedule.cells_of(schedule.scopes[table]));
+    if (!tables[table]) tables[table].reset(new Value[cells]);
+    return tables[table].get();
+  }
+
+  void load(int factor, const int* given, int count) {
+    const auto& scope = schedule.scopes[factor];
+    const bool has_lanes = !scope.empty() && scope.back() == schedule.lane_axis();
+    lane_offsets_.assign(has_lanes ? schedule.lanes : 1, 0);
+    for (const Term& term : schedule.model->scope(factor)) {
+      for (int lane = 0; term.variable < schedule.given && lane < schedule.lanes; ++lane) {
+        const int row = std::min(lane, count - 1);
+        lane_offsets_[lane] += term.stride * given[row * schedule.given + term.variable];
+      }
+    }
+    Value* cell = allocate(factor);
+    const Value* weights = &weights_[schedule.model->offsets[factor]];
+    each_cell(schedule, factor, offsets_, [&](int offset) {
+      for (const int lane_offset : lane_offsets_) *cell++ = weights[offset + lane_offset];
+    });
+    poll.tick(offsets_.size() + 20);
+  }
+
+  void apply(std::size_t index) {
+    const Operation& operation = schedule.operations[index];
+    Tiling& walk = tiling(index);
+    const int tile = walk.tile;
+    term_.resize(tile);
+    Value* const output = allocate(operation.output);
+    Value* sum = output;
+    double top = kLogZero;
+    do {
+      for (int value = 0; value < walk.summed_size; ++value) {
+        Value* const term = value == 0 ? sum : term_.data();
+        if (operation.inputs.empty()) {
+          *term = S::one();
+        } else {
+          walk.inputs[0].read(term, &tables[operation.inputs[0]][walk.inputs[0].start(value)],
+                              [](Value& a, const Value& b) { a = b; });
+        }
+        multiply(term, operation, walk, value, 1);
+        for (int i = 0; value > 0 && i < tile; ++i) S::add(sum[i], term[i]);
+        poll.tick((kExact ? 8 * tile : tile) + 10);
+      }
+      if constexpr (!kExact) top = std::max(top, magnitude(sum, tile));
+      sum += tile;
+    } while (walk.advance());
+    if constexpr (!kExact) rescale(operation.output, output, sum, top);
+    if (keep_) return;
+    for (const int input : operation.inputs) tables[input].reset();
+  }
+
+  // About the largest of the cells.
+  static double magnitude(const double* cells, int count) {
+    if constexpr (std::is_same_v<S, Linear>) return sum_of(cells, count);
+    return *std::max_element(cells, cells + count);
+  }
+
+  void rescale(int table, double* first, double* last, double top) {
+    const double log = S::to_log(top);
+    shifts[table] = std::abs(log) < 25 || log == kLogZero ? 0 : log;
+    if (shifts[table] == 0) return;
+    const double factor = S::from_log(-log);
+    std::for_each(first, last, [&](double& cell) { S::multiply(cell, factor); });
+    log_scale_ += log;
+  }
+
+  bool keep_;
+  std::vector<Tiling> tilings_;  // with lanes, each operation's is kept from run to run
+  std::vector<Value> weights_, term_;
+  std::vector<int> offsets_, lane_offsets_;
+  long double input_scale_ = 0, log_scale_ = 0;
+};
+
+}  // namespace orbitlift

@@ -1,0 +1,40 @@
+// The questions that a schedule answers, each for any number of states of the given variables.
+//
+// Sums run on plain weights. If the processor reports that one underflowed, they run again on
+// logs, so no weight is ever lost.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "big_int.hpp"
+#include "elimination/schedule.hpp"
+#include "poll.hpp"
+
+namespace orbitlift {
+
+struct GivenStates {
+  const int* values = nullptr;
+  int count = 1;
+};
+
+std::vector<double> log_totals(const Schedule&, GivenStates, bool maximize, Poll&);
+
+// The model's weights are indices into `integers`, or logs of 0 and 1 if that is empty.
+std::vector<BigInt> counts(const Schedule&, GivenStates, const std::vector<BigInt>& integers,
+                           Poll&);
+
+struct Marginals {
+  // Each eliminated variable's, and then the joint one of each of the model's last factors.
+  std::vector<double> probabilities;
+  double log_total;  // for the first given state
+};
+
+// The mixture in which given state i has the share `shares[i]`.
+Marginals marginals(const Schedule&, GivenStates, const double* shares, int asked, Poll&);
+
+// For each given state a full state: the best one, or a random one. If no variable is given, any
+// number of states can be asked for.
+std::vector<int> complete(const Schedule&, GivenStates, bool maximize, std::uint64_t seed, Poll&);
+
+}  // namespace orbitlift

@@ -1,0 +1,167 @@
+#include "orbits/small_group.hpp"
+
+#include <algorithm>
+#include <bitset>
+#include <cmath>
+#include <numeric>
+
+namespace orbitlift {
+namespace {
+
+constexpr int kLanes = 8, kMostSteps = 5000;
+
+// The orbit of each ordered pair of points, numbered from 0.
+std::vector<int> pair_orbits(const OrbitForest& forest, int n) {
+  std::vector<std::vector<int>> generators(forest.generators(), std::vector<int>(n));
+  for (int i = 0; i < forest.generators(); ++i) {
+    std::iota(generators[i].begin(), generators[i].end(), 0);
+    for (const auto [from, to] : forest.generator(i)) generators[i][from] = to;
+  }
+  std::vector<int> orbit(n * n, -1), stack;
+  for (int first = 0, count = 0; first < n * n; ++first) {
+    if (orbit[first] >= 0) continue;
+    for (orbit[first] = count++, stack = {first}; !stack.empty();) {
+      const int pair = stack.back();
+      stack.pop_back();
+      for (const auto& g : generators) {
+        const int image = g[pair / n] * n + g[pair % n];
+        if (orbit[image] < 0) orbit[image] = orbit[first], stack.push_back(image);
+      }
+    }
+  }
+  return orbit;
+}
+
+}  // namespace
+
+std::optional<SmallGroup> SmallGroup::of(const StateGroup& whole, const std::vector<int>& cards) {
+  const int n = whole.variables();
+  if (n == 0 || n > kMost || whole.classes() < n) return {};
+  if (*std::max_element(cards.begin(), cards.end()) > 256) return {};
+  const auto orbital = pair_orbits(whole.automorphisms().orbits(), n);
+  SmallGroup group;
+  group.size_ = n;
+  group.orbitals_ = *std::max_element(orbital.begin(), orbital.end()) + 1;
+  group.orbital_.resize(n), group.weights_.resize(n), group.related_.resize(n * group.orbitals_);
+  for (int v = 0; v < n; ++v) {
+    for (int u = 0; u < n; ++u) {
+      const int kind = orbital[v * n + u];
+      group.orbital_[v][u] = static_cast<std::uint16_t>(kind);
+      group.weights_[v][u] = static_cast<std::uint16_t>(scramble(kind + 1));
+      group.related_[v * group.orbitals_ + kind] |= bit(u);
+      if (orbital[u * n + u] == orbital[v * n + v]) group.whole_orbits_[v] |= bit(u);
+    }
+  }
+  if (!group.stabilize(std::vector<int>(n).data(), {})) return {};
+  // One group contains the other, so their orders are equal or a factor of two apart.
+  double log_order = 0;
+  for (const int size : group.chain_) log_order += std::log(size);
+  if (log_order > whole.log_order() + 0.5) return {};
+  return group;
+}
+
+void SmallGroup::add_row(Invariant& sum, int row, std::uint16_t factor) const {
+  for (int block = 0; block < size_; block += kLanes) {
+    for (int v = block; v < block + kLanes; ++v) sum[v] += influence(row, factor, v);
+  }
+}
+
+SmallGroup::Invariant SmallGroup::first_invariant(const int* state, Bits active) const {
+  Invariant sum{};
+  each_bit(active, [&](int v) { add_row(sum, v, code_of(state[v])); });
+  return sum;
+}
+
+SmallGroup::Invariant SmallGroup::next_invariant(const Invariant& previous) const {
+  Invariant sum = previous;
+  for (int v = 0; v < size_; ++v) {
+    std::uint32_t word = (previous[v] + 1u) * 0x9E3779B1u;
+    word = (word ^ word >> 15) * 0x85EBCA6Bu;
+    add_row(sum, v, static_cast<std::uint16_t>(word >> 16));
+  }
+  return sum;
+}
+
+bool SmallGroup::stabilize(const int* state, const Invariant& invariant) {
+  auto& [by_value, by_low, by_high] = by_byte_;
+  for (int v = 0; v < size_; ++v) {
+    by_value[state[v]] |= bit(v);
+    by_low[invariant[v] & 255] |= bit(v);
+    by_high[invariant[v] >> 8] |= bit(v);
+  }
+  Candidates candidates;
+  Bits open = 0;
+  for (int v = 0; v < size_; ++v) {
+    candidates[v] = whole_orbits_[v] & by_value[state[v]] & by_low[invariant[v] & 255] &
+                    by_high[invariant[v] >> 8];
+    if (several(candidates[v])) open |= bit(v);
+    orbits_[v] = bit(v), image_[v] = v;
+  }
+  for (int v = 0; v < size_; ++v) {
+    by_value[state[v]] = by_low[invariant[v] & 255] = by_high[invariant[v] >> 8] = 0;
+  }
+  chain_.clear();
+  steps_left_ = kMostSteps;
+  for (int v = 0; open && v < size_; ++v) {
+    if (!(open & bit(v))) send(candidates, open, v, v);
+  }
+  find_chain(candidates, open);
+  return steps_left_ > 0;
+}
+
+// Narrows the candidates of the `open` variables. False if one has none left.
+bool SmallGroup::send(Candidates& candidates, Bits open, int from, int to) {
+  const Bits* related = &related_[to * orbitals_];
+  bool possible = true;
+  each_bit(open, [&](int v) { possible &= (candidates[v] &= related[orbital_[from][v]]) != 0; });
+  image_[from] = to;
+  --steps_left_;
+  return possible;
+}
+
+// All variables but the `open` ones are fixed. Fixes one more, and then finds its orbit.
+void SmallGroup::find_chain(Candidates& candidates, Bits open) {
+  for (; open && !several(candidates[lowest(open)]); open &= open - 1) {
+    send(candidates, open & (open - 1), lowest(open), lowest(open));
+  }
+  if (!open) return;
+  const int base = lowest(open);
+  const Bits rest = open & (open - 1);
+  Candidates trial = candidates;
+  send(trial, rest, base, base);
+  find_chain(trial, rest);
+  for (Bits untried = candidates[base]; (untried &= ~orbits_[base]) && steps_left_ > 0;) {
+    const int target = lowest(untried);
+    trial = candidates;
+    if (!send(trial, rest, base, target) || !extend(trial, rest)) {
+      untried &= ~orbits_[target];
+      continue;
+    }
+    each_bit(open, [&](int v) {
+      const Bits joined = orbits_[v] | orbits_[image_[v]];
+      if (joined != orbits_[v]) each_bit(joined, [&](int u) { orbits_[u] = joined; });
+    });
+  }
+  chain_.push_back(static_cast<int>(std::bitset<kMost>(orbits_[base]).count()));
+}
+
+// Completes `image_` to an automorphism, taking the variables without a choice first.
+bool SmallGroup::extend(Candidates& candidates, Bits open) {
+  while (open) {
+    Bits unforced = open;
+    while (unforced && several(candidates[lowest(unforced)])) unforced &= unforced - 1;
+    if (!unforced) break;
+    const int v = lowest(unforced);
+    if (!send(candidates, open ^= bit(v), v, lowest(candidates[v]))) return false;
+  }
+  if (!open) return true;
+  const int v = lowest(open);
+  const Bits rest = open & (open - 1);
+  for (Bits targets = candidates[v]; targets && steps_left_ > 0; targets &= targets - 1) {
+    Candidates trial = candidates;
+    if (send(trial, rest, v, lowest(targets)) && extend(trial, rest)) return true;
+  }
+  return false;
+}
+
+}  // namespace orbitlift

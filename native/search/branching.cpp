@@ -1,0 +1,113 @@
+#include "search/branching.hpp"
+
+#include <algorithm>
+#include <tuple>
+
+namespace orbitlift {
+namespace {
+
+// A factor that counts in earnest. A clause, which one literal settles, needs no finishing.
+bool worth_finishing(const Propagator& state, int factor) {
+  const double* weights = state.window(factor);
+  const int open = state.open(factor);
+  if (state.literals_of(factor).size() < 3 || open < 2) return false;
+  const auto flat = [&](const double* first) { return std::equal(first + 1, first + open, first); };
+  return !flat(weights) && !flat(weights + 1);
+}
+
+// Of the factors that `fits`, the one nearest its end; -1 if there is none. Finishing what has
+// been started keeps few factors half done, and so few remainders that differ.
+template <class Fits>
+int nearest_end(const Propagator& state, const Component& component, Fits fits) {
+  const auto rank = [&](int f) { return std::pair(state.open(f), -state.literals_of(f).size()); };
+  int best = -1;
+  for (const int factor : component.factors) {
+    if ((best < 0 || rank(factor) < rank(best)) && fits(factor)) best = factor;
+  }
+  return best;
+}
+
+std::vector<int> undecided(const Propagator& state, int factor) {
+  std::vector<int> literals;
+  for (const int literal : state.literals_of(factor)) {
+    if (state.undecided(literal)) literals.push_back(literal);
+  }
+  return literals;
+}
+
+// Exactly one of the literals holds: a branch for each orbit among them.
+std::vector<Branch> by_orbit(const std::vector<int>& literals, const ComponentSymmetry* symmetry) {
+  std::vector<Branch> branches;
+  for (const int literal : literals) {
+    const auto same = std::find_if(branches.begin(), branches.end(), [&](const Branch& branch) {
+      return symmetry && symmetry->orbit_of(branch.literals[0]) == symmetry->orbit_of(literal);
+    });
+    (same == branches.end() ? branches.emplace_back(Branch{{}, 1}) : *same)
+        .literals.push_back(literal);
+  }
+  return branches;
+}
+
+// A branch for each number of `chosen` and its likes that hold, if they are interchangeable.
+std::vector<Branch> by_count(int chosen, std::vector<int> likes, ComponentSymmetry* symmetry,
+                             Poll& poll) {
+  const auto unlike = [&](int l) {
+    return !symmetry || symmetry->orbit_of(l) != symmetry->orbit_of(chosen);
+  };
+  likes.erase(std::remove_if(likes.begin(), likes.end(), unlike), likes.end());
+  if (likes.size() < 2 || !symmetry->interchangeable(likes, poll)) likes = {chosen};
+  std::vector<Branch> branches;
+  for (int holding = static_cast<int>(likes.size()); holding >= 0; --holding) {
+    branches.push_back({likes, holding});
+  }
+  return branches;
+}
+
+}  // namespace
+
+// Short factors weigh most, as in the rule of Jeroslow and Wang, and started ones more than others.
+void Brancher::score(const Propagator& state, const Component& component) {
+  for (const int v : component.variables) state.each_option(v, [&](int l) { scores_[l] = 0; });
+  for (const int factor : component.factors) {
+    const double open = state.open(factor);
+    const double weight = (state.started(factor) ? 2 : 1) / (open * open);
+    for (const int literal : state.literals_of(factor)) scores_[literal] += weight;
+  }
+}
+
+double Brancher::score_of(const Propagator& state, int variable) const {
+  double sum = 0, least = 1e300;
+  state.each_option(variable,
+                    [&](int l) { sum += scores_[l], least = std::min(least, scores_[l]); });
+  return (sum + least) / state.options(variable);
+}
+
+std::vector<Branch> Brancher::choose(Propagator& state, const Component& component,
+                                     ComponentSymmetry* symmetry, Poll& poll) {
+  state.work += 3 * component.factors.size() + 2 * component.variables.size() + 20;
+  const int exactly_one = nearest_end(state, component, [&](int f) {
+    return state.needs_exactly_one(f) && state.literals_of(f).size() > 2;
+  });
+  if (exactly_one >= 0) return by_orbit(undecided(state, exactly_one), symmetry);
+
+  score(state, component);
+  const int counting =
+      nearest_end(state, component, [&](int f) { return worth_finishing(state, f); });
+  if (counting >= 0) {
+    const auto literals = undecided(state, counting);
+    const int best = *std::max_element(literals.begin(), literals.end(),
+                                       [&](int a, int b) { return scores_[a] < scores_[b]; });
+    return by_count(best, literals, symmetry, poll);
+  }
+
+  int best = -1;
+  double top = -1;
+  for (const int v : component.variables) {
+    if (const double score = score_of(state, v); score > top) top = score, best = v;
+  }
+  std::vector<int> options;
+  state.each_option(best, [&](int literal) { options.push_back(literal); });
+  return by_orbit(options, symmetry);
+}
+
+}  // namespace orbitlift

@@ -1,0 +1,31 @@
+// Chooses how to divide a component into cases.
+#pragma once
+
+#include <vector>
+
+#include "search/symmetry.hpp"
+
+namespace orbitlift {
+
+// Stands for all the cases in which exactly `holding` of the literals hold. They are isomorphic.
+struct Branch {
+  std::vector<int> literals;
+  int holding;
+};
+
+class Brancher {
+ public:
+  explicit Brancher(const Propagator& state) : scores_(state.literals()) {}
+
+  // Branches that cover every case once. `symmetry`, if given, has just analysed the component.
+  std::vector<Branch> choose(Propagator& state, const Component& component,
+                             ComponentSymmetry* symmetry, Poll& poll);
+
+ private:
+  void score(const Propagator& state, const Component& component);
+  double score_of(const Propagator& state, int variable) const;
+
+  std::vector<double> scores_;
+};
+
+}  // namespace orbitlift

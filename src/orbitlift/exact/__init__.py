@@ -1,0 +1,1 @@
+"""Exact inference: the planner, and one module for each step that it can choose."""

@@ -1,0 +1,1 @@
+"""The counting step: interchangeable blocks are replaced by how many take each state."""

@@ -1,0 +1,55 @@
+"""The probability of a predicate that is constant on orbits: the result of Algorithm 1."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from orbitlift.budget import Budget
+from orbitlift.errors import InputError, ZeroWeightError
+from orbitlift.groups.generators import with_twins
+from orbitlift.groups.walk import Walk
+from orbitlift.model.arrays import Array
+
+_THOROUGH = 2000  # orbits checked against every generator; later ones against one each
+
+
+def log_probability(walk: Walk, holds: Callable[[Array], bool], budget: Budget) -> float:
+    """Raises if `holds` differs on a representative and its image under a generator.
+
+    Each representative is also tried under a random element of the group.
+    """
+    group = walk.group.copy()
+    _, generators = with_twins(1, group.generators(), group.twin_classes())
+    log_true = log_all = -np.inf
+    candidates, seen = walk.root, 0
+    while len(candidates):
+        batch = walk.run(candidates, budget, most=1024)
+        shuffles, _ = group.random_elements(len(batch.states), seen)
+        answers = np.empty(len(batch.states), bool)
+        for row, state in enumerate(batch.states):
+            budget.poll()
+            chosen = (
+                generators if seen < _THOROUGH else generators[seen % max(len(generators), 1) :][:1]
+            )
+            images = [state[shuffles[row]], *(_moved(state, moves) for moves in chosen)]
+            answers[row], seen = holds(state), seen + 1
+            if any(holds(image) != answers[row] for image in images if (image != state).any()):
+                raise InputError(
+                    "the predicate is not invariant: it differs on two states that a symmetry of "
+                    "the model exchanges; to ask about single variables, pass a mapping instead"
+                )
+        terms = batch.log_weights + batch.log_sizes
+        log_all = np.logaddexp.reduce(terms, initial=log_all)
+        log_true = np.logaddexp.reduce(terms[answers], initial=log_true)
+        candidates = batch.candidates
+    if log_all + walk.model.constant == -np.inf:
+        raise ZeroWeightError
+    return min(float(log_true - log_all), 0.0)
+
+
+def _moved(state: Array, moves: Array) -> Array:
+    image = state.copy()
+    image[moves[:, 1]] = state[moves[:, 0]]
+    return image

@@ -1,0 +1,167 @@
+"""Search with a symmetric cache, for constraints and for symmetry that appears after branching.
+
+Nothing predicts its cost well. So planning lets it run for a while, and extrapolates from its
+pace if it has not finished. What it found in that time stays in its cache.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.budget import PATIENCE, Budget, format_time
+from orbitlift.display import counted
+from orbitlift.errors import LimitError, ZeroWeightError
+from orbitlift.exact.step import Beliefs, Cost, Goal, new_seed
+from orbitlift.groups.encoding import oriented
+from orbitlift.model.arrays import Array, codes, distinct, flat_rows, starts
+from orbitlift.model.axes import cells_unlike, usual_weights
+from orbitlift.model.cliques import compact
+from orbitlift.model.factors import Counts, Model
+from orbitlift.model.native import SECONDS_PER_WORK, native_model
+
+_SOLVERS = {
+    "sum": _native.search.SumSolver,
+    "max": _native.search.MaxSolver,
+    "count": _native.search.CountSolver,
+}
+_MOST_LITERALS = 2e7
+_WITNESS_SECONDS = 5.0
+
+
+@dataclass(eq=False)
+class Search:
+    model: Model
+    solver: Any
+    log_constant: float
+    cost: Cost = Cost(math.inf)
+    found: Any = None
+    name = "search"
+    children = ()
+
+    @staticmethod
+    def fits(model: Model) -> bool:
+        """Whether the model is small enough once each cell of its tables is a factor."""
+        cells = sum(tables.scopes.size * math.prod(tables.shape) for tables in model.tables)
+        return cells + model.terms <= _MOST_LITERALS
+
+    @classmethod
+    def probe(cls, model: Model, goal: Goal, seconds: float, budget: Budget) -> Search:
+        """Searches for about `seconds`, measured in work so that every run plans alike."""
+        if not cls.fits(model):
+            raise LimitError("the model's tables are too large for search; try another method")
+        counts, weights = _as_counts(model)
+        solver = _SOLVERS[model.semiring.name](
+            native_model(counts), weights, goal.marginals, 0.8 * budget.memory
+        )
+        step, shares, spent = cls(model, solver, counts.constant), [], 0.0
+        for _ in range(2):
+            try:
+                step.found, work = solver.total(seconds / 2 / SECONDS_PER_WORK, budget.poll)
+            except ValueError:  # too deep
+                return step
+            spent += work * SECONDS_PER_WORK
+            if step.found is not None:
+                step.cost = Cost(spent, 0, min(spent, 2e-7 * counts.terms * model.size**0.5))
+                return step
+            shares.append(solver.progress())
+        pace = max(shares[1] - shares[0], 1e-30) / (seconds / 2)
+        step.cost = Cost(
+            spent + (1 - shares[1]) / pace, budget.memory, 2e-7 * counts.terms * model.size
+        )
+        return step
+
+    def describe(self) -> str:
+        text = f"branch on {counted(self.model.size, 'variable')}, solving remainders that look alike once"
+        return text + " (the trial run finished)" * (self.found is not None)
+
+    def total(self, budget: Budget) -> Any:
+        if self.found is None:
+            try:
+                self.found, _ = self.solver.total(math.inf, _Watch(self.solver, budget).poll)
+            except ValueError as error:
+                raise LimitError(f"{error}; try another method, or `sample`") from None
+        return self.found if self.model.semiring.exact else self.found + self.log_constant
+
+    def marginals(self, budget: Budget) -> Beliefs:
+        self._require_possible(budget)
+        return Beliefs(self.solver.marginals())
+
+    def draw(self, count: int, rng: np.random.Generator, budget: Budget) -> Array:
+        self._require_possible(budget)
+        return self.solver.draw(count, self.model.size, new_seed(rng), budget.poll)
+
+    def _require_possible(self, budget: Budget) -> None:
+        if self.total(budget) == -np.inf:
+            raise ZeroWeightError
+
+
+@dataclass
+class _Watch:
+    """Reports a search's progress and, if no time limit is set, stops one that has stalled."""
+
+    solver: Any
+    budget: Budget
+    checked_at: float = 5.0
+    share: float = 0.0
+
+    def poll(self) -> None:
+        budget, share = self.budget, self.solver.progress()
+        budget.poll()
+        budget.report("searching", share)
+        if budget.seconds is None and budget.elapsed > 2 * self.checked_at:
+            left = (1 - share) * self.checked_at / max(share - self.share, 1e-30)
+            if left > 10 * PATIENCE:
+                raise LimitError(
+                    f"search would need some {format_time(left)} more at its present pace; "
+                    "set a time limit to let it go on, or use `sample` for an approximate answer"
+                )
+            self.checked_at, self.share = budget.elapsed, share
+
+
+def find_state(model: Model, seed: int, budget: Budget) -> Array:
+    """A random state of non-zero weight, from no particular distribution."""
+    counts, weights = _as_counts(compact(model).support())
+    work = (budget.seconds or _WITNESS_SECONDS) / SECONDS_PER_WORK
+    settled, state = _native.search.find_witness(
+        native_model(counts), weights, work, seed, budget.poll
+    )
+    if not settled:
+        raise LimitError(
+            "no state of non-zero weight was found; give a start state, or a longer time limit"
+        )
+    if state is None or counts.constant == -np.inf:
+        raise ZeroWeightError
+    return state
+
+
+def _as_counts(model: Model) -> tuple[Model, Array]:
+    """The model as count factors and a log weight for each literal.
+
+    A table becomes its usual weight, and one conjunction for each cell that differs from that.
+    """
+    model = model.support() if model.semiring.exact else model
+    first = starts(model.cards)
+    weights, factors, constants = np.zeros(first[-1]), model.counts, []
+    for tables in model.tables:
+        if len(tables.shape) == 1:
+            np.add.at(
+                weights,
+                first[tables.scopes] + np.arange(tables.shape[0]),
+                tables.weights[tables.which],
+            )
+            continue
+        usual = usual_weights(tables.weights)
+        usual = np.where(usual == -np.inf, flat_rows(tables.weights).max(axis=1), usual)
+        usual[usual == -np.inf] = 0
+        cells = cells_unlike(tables, usual)
+        excess = cells.weights - usual[tables.which[cells.factor]]
+        examples, which = distinct(codes(excess))
+        conjunctions = np.pad(excess[examples, None], ((0, 0), (len(tables.shape), 0)))
+        factors.append(Counts(conjunctions, which, cells.scopes, cells.values))
+        constants += usual[tables.which].tolist()
+    return model.having((oriented(group, model.cards)[0] for group in factors), *constants), weights

@@ -1,0 +1,94 @@
+"""Lists a model's orbits for users."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from orbitlift.budget import PATIENCE, Budget, format_time
+from orbitlift.errors import LimitError
+from orbitlift.groups.encoding import encode
+from orbitlift.groups.value_orbits import value_orbits
+from orbitlift.groups.walk import Walk
+from orbitlift.model.arrays import Array
+from orbitlift.model.cliques import compact
+from orbitlift.model.condition import Conditioned, condition
+from orbitlift.model.factors import Model
+from orbitlift.model.variables import Variables
+from orbitlift.results import Orbit
+
+
+def symmetric_form(model: Model, observed: Array, values: bool = False) -> Conditioned:
+    """The model whose group users are shown: only the evidence fixes variables."""
+    conditioned = condition(model, observed, propagate=False)
+    return replace(conditioned, model=compact(conditioned.model, values))
+
+
+def checked_walk(
+    model: Model, impossible: bool, seconds_each: float, budget: Budget
+) -> tuple[Walk, float]:
+    """A walk and its estimated orbits. Refuses if those, at `seconds_each` more, take too long."""
+    walk = Walk(model, encode(model), impossible)
+    estimate = walk.estimate(budget)
+    seconds = estimate.seconds / budget.jobs + estimate.orbits * seconds_each
+    if seconds > (4 * budget.seconds if budget.seconds else PATIENCE):
+        raise LimitError(
+            f"there are too many orbits: about {estimate.orbits:.2g}, which would take "
+            f"{format_time(seconds)}; raise the time limit, or use `sample`"
+        )
+    return walk, estimate.orbits
+
+
+class Orbits:
+    """A model's orbits. Iterating generates them one by one, afresh each time."""
+
+    def __init__(
+        self,
+        variables: Variables,
+        form: Conditioned,
+        values: bool,
+        impossible: bool,
+        limits: Budget,
+    ) -> None:
+        self._variables, self._form, self._limits = variables, form, limits
+        self._values, self._impossible = values, impossible
+        self._none = form.model.constant == -math.inf and not impossible
+
+    def __iter__(self) -> Iterator[Orbit]:
+        for state, size, log_weight in (
+            () if self._none else self._generate(self._limits.restarted())
+        ):
+            yield Orbit(self._variables.decode(self._form.expand(state)), size, log_weight)
+
+    def count(self) -> int:
+        """The number of orbits, found much faster than by iterating."""
+        if self._none or self._values:
+            return sum(1 for _ in self)
+        budget, total = self._limits.restarted(), 0
+        walk, estimate = checked_walk(self._form.model, self._impossible, 0, budget)
+        for _, _, found in walk.pieces(_count_piece, walk, budget):
+            total += found
+            budget.report("counting orbits", min(total / estimate, 0.99))
+        return total
+
+    def _generate(self, budget: Budget) -> Iterator[tuple[Array, int, float]]:
+        model = self._form.model
+        if self._values:
+            for state, size in value_orbits(model, self._impossible, budget):
+                yield state, size, float(model.log_weights(state))
+            return
+        walk, estimate = checked_walk(model, self._impossible, 0, replace(budget, jobs=1))
+        candidates, visited = walk.root, 0
+        while len(candidates):
+            budget.poll()
+            budget.report("listing orbits", min(visited / estimate, 0.99))
+            batch = walk.run(candidates, budget, most=1024, exact=True)
+            log_weights = (batch.log_weights + model.constant).tolist()
+            yield from zip(batch.states, walk.sizes(batch), log_weights, strict=True)
+            candidates, visited = batch.candidates, visited + batch.visited
+
+
+def _count_piece(walk: Walk, candidates: Array, budget: Budget) -> tuple[int, Array]:
+    batch = walk.run(candidates, budget)
+    return len(batch.states), batch.candidates

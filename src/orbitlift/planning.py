@@ -1,0 +1,179 @@
+"""The plan that users see: it answers each query through the tree of steps that suits it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from orbitlift.budget import Budget, format_size, format_time
+from orbitlift.display import counted, scientific
+from orbitlift.errors import InputError, LimitError, ZeroWeightError
+from orbitlift.exact import predicate
+from orbitlift.exact.planner import METHODS, plan_model
+from orbitlift.exact.step import Goal, Step
+from orbitlift.groups.listing import checked_walk, symmetric_form
+from orbitlift.model.arrays import Array, starts
+from orbitlift.model.condition import Conditioned, condition
+from orbitlift.model.factors import Model
+from orbitlift.model.semiring import COUNT, MAX, SUM, Semiring
+from orbitlift.model.variables import Variables
+from orbitlift.results import BestState, Marginals
+
+Query = Mapping[Any, Any] | Callable[[dict[Any, Any]], Any]
+
+_TOTAL, _STATES, _MARGINALS = Goal(), Goal(backward=True), Goal(backward=True, marginals=True)
+
+
+class Plan:
+    """How exact inference goes about a model, given its evidence. `plan` makes one.
+
+    It can answer any number of queries, and each has the whole time limit. The steps for a kind
+    of query are chosen when first needed. Printing and the attributes describe those of the
+    latest query, or of `log_partition` before any.
+    """
+
+    def __init__(
+        self, variables: Variables, model: Model, observed: Array, method: str, budget: Budget
+    ) -> None:
+        if method not in METHODS:
+            raise InputError(f"unknown method {method!r}; the methods are {', '.join(METHODS)}")
+        self._variables, self._model, self._observed = variables, model, observed
+        self._method, self._limits = method, budget
+        self._conditioned: dict[bool, Conditioned] = {}
+        self._trees: dict[tuple[str, Goal], tuple[Conditioned, Step]] = {}
+        self._latest = SUM, _TOTAL
+        self._log_z: float | None = None
+
+    @property
+    def method(self) -> str:
+        """The names of the steps, from the first to the last, joined by `+`."""
+        return "+".join(dict.fromkeys(step.name for _, step in _rows(self._shown()[1])))
+
+    @property
+    def seconds(self) -> float:
+        """The estimated time on one thread."""
+        return float(self._shown()[1].cost.seconds)
+
+    @property
+    def memory(self) -> float:
+        """The estimated peak of memory, in bytes, beside the model's own."""
+        return float(self._shown()[1].cost.memory)
+
+    def log_partition(self) -> float:
+        """The natural log of the total weight of the states that agree with the evidence."""
+        if self._log_z is None:
+            with self._job() as budget:
+                self._log_z = float(self._tree(SUM, _TOTAL, budget)[1].total(budget))
+        return self._log_z
+
+    def probability(self, query: Query) -> float:
+        """The probability of observations, or of a predicate that is constant on orbits."""
+        return math.exp(self.log_probability(query))
+
+    def log_probability(self, query: Query) -> float:
+        """The natural log of `probability`, which never underflows."""
+        if callable(query):
+            return self._log_probability_of(query)
+        wanted, started = self._variables.encode(query), self._limits.restarted()
+        if self.log_partition() == -math.inf:
+            raise ZeroWeightError
+        if ((wanted >= 0) & (self._observed >= 0) & (wanted != self._observed)).any():
+            return -math.inf
+        model = condition(self._model, np.maximum(wanted, self._observed)).model
+        try:
+            log_part = plan_model(model, started, self._method, goal=_TOTAL).total(started)
+        except LimitError as error:
+            error.share_done = error.log_z_lower_bound = None  # they are not about Z
+            raise
+        return min(float(log_part) - self.log_partition(), 0.0)
+
+    def marginals(self) -> Marginals:
+        """Every variable's distribution, given the evidence."""
+        with self._job() as budget:
+            conditioned, step = self._tree(SUM, _MARGINALS, budget)
+            flat = conditioned.expand_marginals(step.marginals(budget).variables, self._model.cards)
+        cards = self._model.cards
+        if len(cards):
+            flat /= np.repeat(np.add.reduceat(flat, starts(cards)[:-1]), cards)
+        return Marginals(self._variables, flat)
+
+    def mpe(self) -> BestState:
+        """A most probable state, given the evidence."""
+        with self._job() as budget:
+            conditioned, step = self._tree(MAX, _STATES, budget)
+            state = conditioned.expand(step.draw(1, np.random.default_rng(0), budget)[0])
+        return BestState(self._variables.decode(state), float(self._model.log_weights(state)))
+
+    def count(self) -> int:
+        """The number of states of non-zero weight that agree with the evidence."""
+        with self._job() as budget:
+            return int(self._tree(COUNT, _TOTAL, budget)[1].total(budget))
+
+    def __str__(self) -> str:
+        conditioned, root = self._shown()
+        model, free = self._model, conditioned.model
+        brute_force = free.log_states + math.log(1e-8)
+        lines = [
+            f"{counted(model.size, 'variable')} and {counted(model.factor_count, 'factor')}; "
+            f"after evidence and simplification, {free.size:,} and {free.factor_count:,}",
+            f"brute force: {scientific(free.log_states, 3)} states, "
+            + (format_time(math.exp(brute_force)) if brute_force < 600 else "no end in sight"),
+            f"this plan: about {format_time(root.cost.seconds)} and {format_size(root.cost.memory)}",
+        ]
+        for depth, step in _rows(root):
+            cost = format_time(step.cost.seconds)
+            lines.append(f"{'  ' * depth}- {step.name}: {step.describe()} [{cost}]")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _shown(self) -> tuple[Conditioned, Step]:
+        return self._tree(*self._latest, self._limits.restarted())
+
+    def _tree(self, semiring: Semiring, goal: Goal, budget: Budget) -> tuple[Conditioned, Step]:
+        if semiring.exact not in self._conditioned:
+            model = self._model.over(COUNT) if semiring.exact else self._model
+            self._conditioned[semiring.exact] = condition(model, self._observed)
+        if (key := (semiring.name, goal)) not in self._trees:
+            conditioned = self._conditioned[semiring.exact]
+            model = replace(conditioned.model, semiring=semiring)
+            self._trees[key] = conditioned, plan_model(model, budget, self._method, goal=goal)
+        self._latest = semiring, goal
+        return self._trees[key]
+
+    def _log_probability_of(self, holds: Callable[[dict[Any, Any]], Any]) -> float:
+        budget = self._limits.restarted()
+        conditioned = symmetric_form(self._model, self._observed)
+        walk = checked_walk(conditioned.model, False, 5e-5, budget)[0]
+
+        def on_state(state: Array) -> bool:
+            return bool(holds(self._variables.decode(conditioned.expand(state))))
+
+        return predicate.log_probability(walk, on_state, budget)
+
+    @contextmanager
+    def _job(self) -> Iterator[Budget]:
+        """Starts the clock, and tells in the error's message how far a stopped orbit sum came."""
+        try:
+            yield self._limits.restarted()
+        except LimitError as error:
+            if error.share_done is not None:
+                note = f"about {100 * error.share_done:.2g}% of the orbits were done"
+                if error.log_z_lower_bound is not None:
+                    note += (
+                        f", which gives only a lower bound: log Z >= {error.log_z_lower_bound:.10g}"
+                    )
+                error.args = (f"{error}; {note}",)
+            raise
+
+
+def _rows(step: Step, depth: int = 0) -> Iterator[tuple[int, Step]]:
+    yield depth, step
+    for child in step.children:
+        yield from _rows(child, depth + 1)

@@ -1,0 +1,119 @@
+"""The questions that users ask of a model.
+
+`evidence` maps the names of observed variables to their values. The exact queries share the
+options of `plan`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, TypedDict, Unpack
+
+from orbitlift.budget import Budget, Progress
+from orbitlift.groups.encoding import encode
+from orbitlift.groups.group import Group
+from orbitlift.groups.listing import Orbits, symmetric_form
+from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
+from orbitlift.planning import Plan, Query
+from orbitlift.results import BestState, Marginals
+
+Evidence = Mapping[Any, Any] | None
+
+
+class Options(TypedDict, total=False):
+    method: str
+    time_limit: float | None
+    memory_limit: float | str | None
+    jobs: int | None
+    scheduler: Any
+    progress: Progress | None
+
+
+def plan(
+    model: FactorGraph,
+    evidence: Evidence = None,
+    *,
+    method: str = "auto",
+    time_limit: float | None = None,
+    memory_limit: float | str | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+) -> Plan:
+    """What exact inference would do and cost. The plan can answer several queries.
+
+    Args:
+        method: `auto`, or `orbits`, `elimination` or `search` to force one step.
+        time_limit: Seconds for each query. Without it, jobs estimated at over ten minutes are
+            refused and others run to their end.
+        memory_limit: Bytes, or a text such as `4G`. By default, most of what is free.
+        jobs: The number of threads. By default, one per core.
+        scheduler: A Dask client, or its scheduler's address, to run orbit sums on.
+        progress: Called now and then with what is being done and the share finished, or None.
+    """
+    variables = variables_of(model)
+    budget = Budget.of(time_limit, memory_limit, jobs, scheduler, progress)
+    return Plan(variables, model_of(model), variables.encode(evidence), method, budget)
+
+
+def log_partition(
+    model: FactorGraph, evidence: Evidence = None, **options: Unpack[Options]
+) -> float:
+    """The natural log of the total weight of the states that agree with the evidence."""
+    return plan(model, evidence, **options).log_partition()
+
+
+def probability(
+    model: FactorGraph, query: Query, evidence: Evidence = None, **options: Unpack[Options]
+) -> float:
+    """The probability of `query`, given the evidence.
+
+    A query is a mapping from names to values, or a predicate on states that is constant on the
+    orbits of `symmetry(model, evidence)`. A predicate is checked against the group's generators.
+    """
+    return plan(model, evidence, **options).probability(query)
+
+
+def marginals(
+    model: FactorGraph, evidence: Evidence = None, **options: Unpack[Options]
+) -> Marginals:
+    """Every variable's distribution, given the evidence."""
+    return plan(model, evidence, **options).marginals()
+
+
+def mpe(model: FactorGraph, evidence: Evidence = None, **options: Unpack[Options]) -> BestState:
+    """A most probable state, given the evidence."""
+    return plan(model, evidence, **options).mpe()
+
+
+def count(model: FactorGraph, evidence: Evidence = None, **options: Unpack[Options]) -> int:
+    """The exact number of states of non-zero weight that agree with the evidence."""
+    return plan(model, evidence, **options).count()
+
+
+def symmetry(model: FactorGraph, evidence: Evidence = None, *, values: bool = False) -> Group:
+    """The model's symmetry group. It permutes variables, and with `values` their values too."""
+    variables = variables_of(model)
+    form = symmetric_form(model_of(model), variables.encode(evidence), values)
+    return Group(variables, form, encode(form.model, values))
+
+
+def orbits(
+    model: FactorGraph,
+    evidence: Evidence = None,
+    *,
+    values: bool = False,
+    include_impossible: bool = False,
+    time_limit: float | None = None,
+    memory_limit: float | str | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Orbits:
+    """The orbits of the states under `symmetry`, to iterate over or to `count()`.
+
+    Those of zero weight are left out, unless `include_impossible` is set.
+    """
+    variables = variables_of(model)
+    budget = Budget.of(time_limit, memory_limit, jobs, None, progress)
+    form = symmetric_form(model_of(model), variables.encode(evidence), values)
+    return Orbits(variables, form, values, include_impossible, budget)
