@@ -27,7 +27,7 @@ from orbitlift.sampling.target import Target, value_type
 from orbitlift.sampling.tuning import tune
 
 if TYPE_CHECKING:
-    from orbitlift.exact.planner import Step
+    from orbitlift.exact.step import Step
 
 CHEAP_SECONDS = 5.0
 SWEEP_SECONDS = 5e-8  # for each variable
@@ -155,5 +155,5 @@ def _cheap_plan(model: Model, options: Options, budget: Budget) -> Step | None:
     except LimitError:
         budget.poll()
         return None
-    seconds = plan.seconds + options.chains * options.draws * plan.draw_seconds
+    seconds = plan.cost.seconds + options.chains * options.draws * plan.cost.draw_seconds
     return plan if seconds <= patience else None
