@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from orbitlift.budget import Budget, format_size, format_time
-from orbitlift.display import counted, scientific
+from orbitlift.display import counted, html_text, scientific
 from orbitlift.errors import InputError, LimitError, ZeroWeightError
 from orbitlift.exact import predicate
 from orbitlift.exact.planner import METHODS, plan_model
@@ -132,6 +132,9 @@ class Plan:
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _repr_html_(self) -> str:
+        return html_text("Plan", str(self))
 
     def _shown(self) -> tuple[Conditioned, Step]:
         return self._tree(*self._latest, self._limits.restarted())

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift.display import brief, counted
+from orbitlift.display import brief, counted, html_table, listing
 from orbitlift.errors import InputError
 from orbitlift.groups.encoding import Encoding, point_orbits
 from orbitlift.groups.generators import bliss_group, cycles, with_twins
@@ -88,6 +88,11 @@ class Group:
     def __repr__(self) -> str:
         orbits = counted(len(self.variable_orbits), "variable orbit")
         return f"<Group: order {brief(self.order)}, {orbits}>"
+
+    def _repr_html_(self) -> str:
+        orbits = self.variable_orbits
+        rows = ((counted(len(orbit), "variable"), listing(orbit)) for orbit in orbits)
+        return html_table(repr(self).strip("<>"), rows, len(orbits))
 
     @cached_property
     def _presentation(self) -> tuple[int, list[Array]]:
