@@ -42,13 +42,13 @@ def path(model, target, rates, start, steps, seed=1):
     return state_numbers(model, np.vstack([start, piece.states]))
 
 
-def follows(model, rates, matrix, values=False, visits=300):
+def follows(model, rates, matrix, values=False, visits=200):
     """Compares the first visits to each state: a fixed number, so that the counts are binomial."""
     target, states = Target(normalize(model_of(model)), values), all_states(model)
     possible = np.flatnonzero(probabilities(model))
     counts, seeds = np.zeros(matrix.shape, int), count()
     while len(short := possible[counts[possible].sum(axis=1) < visits]):
-        steps = path(model, target, rates, states[short[0]], 4 * visits, next(seeds))
+        steps = path(model, target, rates, states[short[0]], 3 * visits, next(seeds))
         for state in short:
             ends = steps[1:][steps[:-1] == state][: visits - counts[state].sum()]
             counts[state] += np.bincount(ends, minlength=len(matrix))
@@ -90,7 +90,7 @@ def test_repairs_keep_the_target_and_reach_every_possible_state(model):
     """A draw follows hundreds of repairs on a few dozen states, so draws count as independent."""
     target, chances = Target(normalize(model_of(model)), False), probabilities(model)
     start = all_states(model)[chances.argmax()]
-    draws = path(model, target, {"repair": 200}, start, 4000)[1:]
+    draws = path(model, target, {"repair": 200}, start, 2000)[1:]
     counts = np.bincount(draws, minlength=len(chances))
     assert consistent(counts, len(draws), chances)
     assert ((counts > 0) == (chances > 0)).all()

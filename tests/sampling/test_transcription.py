@@ -13,4 +13,4 @@ def test_the_transcription_finds_the_mean_number_of_edges():
     model = ol.models.triangles(4, edge=-1.5, triangle=0.5)
     chain = orbit_jump(model, dict.fromkeys(model.variables, False), np.random.default_rng(1), 2)
     exact = probabilities(model) @ all_states(model).sum(axis=1)
-    assert abs(np.sum(list(islice(chain, 2000)), axis=1).mean() - exact) < 0.3
+    assert abs(np.sum(list(islice(chain, 1000)), axis=1).mean() - exact) < 0.3

@@ -7,13 +7,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from orbitlift.budget import Budget
 from orbitlift.display import plain
 from orbitlift.errors import LimitError, ZeroWeightError
+from orbitlift.exact.planner import plan_model
+from orbitlift.exact.step import Step
 from orbitlift.model.arrays import Array
 from orbitlift.model.condition import condition
 from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
@@ -25,9 +27,6 @@ from orbitlift.sampling.options import RATES, Options, Rates
 from orbitlift.sampling.starts import given_starts, random_start
 from orbitlift.sampling.target import Target, value_type
 from orbitlift.sampling.tuning import tune
-
-if TYPE_CHECKING:
-    from orbitlift.exact.step import Step
 
 CHEAP_SECONDS = 5.0
 SWEEP_SECONDS = 5e-8  # for each variable
@@ -87,8 +86,6 @@ class Run:
     def _free_blocks(self) -> Iterator[Array]:
         model, method = self.conditioned.model, self.options.method
         if method == "exact" or not model.size:
-            from orbitlift.exact.planner import plan_model
-
             return self._exact_blocks(plan_model(model, self._budget))
         if method == "auto" and (plan := _cheap_plan(model, self.options, self._budget)):
             return self._exact_blocks(plan)
@@ -146,8 +143,6 @@ def _cheap_plan(model: Model, options: Options, budget: Budget) -> Step | None:
 
     Only estimates for one core are compared, so the choice is the same in every run.
     """
-    from orbitlift.exact.planner import plan_model
-
     sweeps = options.chains * (options.warmup_steps + options.draws * options.thin)
     patience = CHEAP_SECONDS + sweeps * model.size * SWEEP_SECONDS
     try:

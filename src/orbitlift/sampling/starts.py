@@ -9,6 +9,7 @@ import numpy as np
 
 from orbitlift.budget import Budget
 from orbitlift.errors import InputError, LimitError
+from orbitlift.exact.search import find_state
 from orbitlift.model.arrays import Array
 from orbitlift.model.factors import Model
 from orbitlift.model.variables import Variables
@@ -19,13 +20,13 @@ def random_start(model: Model, rng: np.random.Generator, budget: Budget) -> Arra
     state = rng.integers(model.cards)
     if not model.has_zeros or model.log_weights(state) > -np.inf:
         return state
-    from orbitlift.exact.search import find_state
-
     try:
         return find_state(model, int(rng.integers(2**31)), budget)
-    except LimitError as error:
-        message = f"found no state of non-zero weight to start from, so give a start state: {error}"
-        raise LimitError(message) from None
+    except LimitError:
+        raise LimitError(
+            "no state of non-zero weight was found to start from; "
+            "give a start state, or a longer time limit"
+        ) from None
 
 
 def given_starts(
