@@ -13,7 +13,7 @@ NATIVE := $(shell find native -name '*.cpp' -o -name '*.hpp')
 
 demo: install
 	"$(BIN)/orbitlift" plan examples/office.mln --evidence examples/office.db
-	"$(BIN)/orbitlift" mar examples/office.mln --evidence examples/office.db | grep -v '^Meets'
+	"$(BIN)/orbitlift" mar examples/office.mln --evidence examples/office.db | sed -n '1,7p'
 
 install: $(VENV)/built
 
@@ -54,10 +54,12 @@ $(VENV)/with-%: $(VENV)/built
 # Sanitizers, for Linux with GCC. Python itself is not instrumented, so their runtime is preloaded
 # and leaks are not reported. `python -S` keeps the editable install from hiding the special build,
 # and `setarch -R` gives the thread sanitizer the address layout that it needs.
-NATIVE_TESTS ?= tests/model tests/groups tests/exact tests/sampling tests/formats
+NATIVE_TESTS ?= tests --ignore=tests/front --ignore=tests/test_docs.py
+# The kernels' frequency tests take millions of steps on one thread, which has no race to find.
+THREAD_TESTS ?= $(NATIVE_TESTS) --ignore=tests/formats --ignore=tests/sampling/test_kernels.py
 PACKAGES = $$("$(BIN)/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
 
-# Arguments: the sanitizers, and the name of their runtime.
+# Arguments: the sanitizers, the name of their runtime, and the tests.
 define test_sanitized
 	$(PIP) --no-build-isolation --no-deps --upgrade --target build/$(2)/site . \
 		--config-settings=build-dir=build/$(2)/cmake \
@@ -67,10 +69,10 @@ define test_sanitized
 	setarch -R env PYTHONPATH="$(CURDIR)/build/$(2)/site:$(PACKAGES)" OPENBLAS_NUM_THREADS=1 \
 		LD_PRELOAD="$$($(CXX) -print-file-name=lib$(2).so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 TSAN_OPTIONS=halt_on_error=1 \
-		"$(BIN)/python" -S -m pytest --capture=sys $(NATIVE_TESTS)
+		"$(BIN)/python" -S -m pytest --capture=sys $(3)
 endef
 
 COMMA := ,
 sanitize: $(VENV)/with-test
-	$(call test_sanitized,address$(COMMA)undefined,asan)
-	$(call test_sanitized,thread,tsan)
+	$(call test_sanitized,address$(COMMA)undefined,asan,$(NATIVE_TESTS))
+	$(call test_sanitized,thread,tsan,$(THREAD_TESTS))

@@ -6,7 +6,7 @@ import orbitlift as ol
 
 HERE = Path(__file__).parent
 
-model = ol.read(HERE / "office.mln", database=HERE / "office.db")
+model = ol.read(HERE / "office.mln")
 evidence = ol.read_evidence(HERE / "office.db", model)
 print(model)
 

@@ -40,7 +40,7 @@ def scientific(log_value: float, places: int = 6) -> str:
     """The number whose natural log is given, also where it is beyond the range of a float.
 
     >>> scientific(math.log(114)), scientific(1396.0), scientific(-math.inf)
-    ('114', '1.88362e+606', '0')
+    ('114', '1.88407e+606', '0')
     """
     if log_value == -math.inf or abs(log_value) < 700:
         return f"{math.exp(log_value):.{places}g}"

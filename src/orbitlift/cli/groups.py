@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import Annotated, Any
 
 from typer import Option
@@ -13,7 +14,7 @@ from orbitlift.cli.printing import finite, print_joined, print_json
 from orbitlift.cli.terminal import progress_bar
 from orbitlift.display import SHOWN_ROWS, brief, counted, digits, plain
 
-SHOWN_ITEMS = 12
+LINE_WIDTH = 80
 
 
 def symmetry(source: Source, values: Values = False, json: Json = False) -> None:
@@ -30,7 +31,7 @@ def symmetry(source: Source, values: Values = False, json: Json = False) -> None
         )
         return
     print(f"order {brief(order)}")
-    orbit_lines = (f"{len(o):>7,}  {_some(map(plain, o), len(o))}" for o in variable_orbits)
+    orbit_lines = (f"{len(o):>7,}  {_some(map(plain, o))}" for o in variable_orbits)
     _print_section("variable orbit", orbit_lines, len(variable_orbits))
     _print_section("generator", _generator_lines(generators, values), len(generators))
 
@@ -38,21 +39,26 @@ def symmetry(source: Source, values: Values = False, json: Json = False) -> None
 def _generator_lines(generators: Iterable[Sequence[Any]], values: bool) -> Iterator[str]:
     point = _literal if values else plain
     for cycles in generators:
-        texts = (f"({_some(map(point, cycle), len(cycle))})" for cycle in cycles)
-        yield f"  {_some(texts, len(cycles))}"
+        texts = (f"({_some(map(point, cycle))})" for cycle in cycles)
+        yield f"  {_some(texts)}"
 
 
 def _print_section(noun: str, lines: Iterable[str], total: int) -> None:
     print(f"\n{counted(total, noun)}")
-    for _, line in zip(range(SHOWN_ROWS), lines, strict=False):
+    for line in islice(lines, SHOWN_ROWS):
         print(line)
     if total > SHOWN_ROWS:
         print("  ... (--json lists all)")
 
 
-def _some(texts: Iterable[str], total: int) -> str:
-    shown = [text for _, text in zip(range(SHOWN_ITEMS), texts, strict=False)]
-    return " ".join(shown + ["..."] * (total > SHOWN_ITEMS))
+def _some(texts: Iterable[str]) -> str:
+    """As many of the texts as fit on a line."""
+    line = ""
+    for text in texts:
+        if line and len(line) + len(text) > LINE_WIDTH:
+            return f"{line}..."
+        line += f"{text} "
+    return line[:-1]
 
 
 def _literal(pair: Any) -> str:

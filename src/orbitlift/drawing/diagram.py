@@ -15,7 +15,7 @@ from orbitlift.errors import InputError, LimitError
 from orbitlift.model.arrays import Array, distinct_rows, runs
 from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
 from orbitlift.model.factors import Model
-from orbitlift.model.normalize import normalize
+from orbitlift.model.normalize import normalize, tabulate
 from orbitlift.model.variables import Variables
 
 MOST_VARIABLES, MOST_FACTORS = 300, 1000
@@ -91,8 +91,14 @@ def subject_of(
         members = [place[name] for name in names]
         first[members] = min(members)
     orbit = np.unique(first, return_inverse=True)[1]
-    model = normalize(model_of(graph))
+    model = _comparable(model_of(graph))
     return Subject(variables, model, group.order, orbit, seen, np.where(seen, observed, shown))
+
+
+def _comparable(model: Model) -> Model:
+    """Short clauses become tables, which are stored alike whatever their variables' order."""
+    short = [part for group in model.counts for part in tabulate(group, model.cards, 64)]
+    return normalize(model.having([*model.tables, *short]))
 
 
 def ground(subject: Subject) -> Diagram:
