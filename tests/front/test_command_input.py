@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import orbitlift as ol
+from orbitlift.cli import main
 from orbitlift.cli.inputs import assignment
 
 COMMAND = [sys.executable, "-m", "orbitlift"]
@@ -136,6 +137,13 @@ def test_an_early_stop_gives_its_bound_as_json(run, monkeypatch):
     outcome = run("pr chain.uai --json")
     assert outcome.status == 3
     assert json.loads(outcome.out) == {"share_done": 0.25, "log_z_lower_bound": 3.5}
+
+
+def test_closed_streams_are_no_bug(run, monkeypatch):
+    for name in ("stdin", "stdout", "stderr"):
+        monkeypatch.setattr(sys, name, None)
+    assert main(["pr", "chain.uai"]) == 0
+    assert main(["pr", "-", "--format", "uai"]) == 2
 
 
 def start_streaming(run, **streams):

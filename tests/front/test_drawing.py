@@ -22,6 +22,12 @@ def test_colours_follow_orbits_and_tables():
     assert sorted(np.bincount([factor.table for factor in shown.factors])) == [1, 6]
 
 
+def test_the_groundings_of_one_rule_share_a_square():
+    model = ol.read(Path(__file__).parents[2] / "examples" / "office.mln")
+    shown = diagram.quotient(diagram.subject_of(model, None, None, False))
+    assert [factor.copies for factor in shown.factors if len(factor.scope) == 3] == [60 * 59]
+
+
 def test_a_large_model_is_drawn_as_its_quotient():
     shown = texts(ol.draw(ol.models.pigeonhole(40, 3)))
     assert "120 variables" in shown

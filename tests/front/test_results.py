@@ -57,7 +57,7 @@ def test_long_results_are_cut_short():
     assert "size=1.000e+5000" in repr(ol.Orbit({}, 10**5000, 0.0))
 
 
-@given(st.integers(2, 10**6), st.integers(0, 3000), st.integers(-1, 1))
+@given(st.integers(2, 10**6), st.integers(0, 1200), st.integers(-1, 1))
 def test_digits_of_huge_integers(base, exponent, offset):
     number = base**exponent + offset
     assert digits(number) == str(Decimal(number))

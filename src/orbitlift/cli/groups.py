@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from typing import Annotated, Any
 
@@ -19,7 +20,7 @@ LINE_WIDTH = 80
 
 def symmetry(source: Source, values: Values = False, json: Json = False) -> None:
     """The model's symmetry group: order, orbits and generators."""
-    with progress_bar():
+    with progress_bar(), _without_matplotlib():
         group = ol.symmetry(*load(source), values=values)
         order, variable_orbits, generators = group.order, group.variable_orbits, group.generators
     if json:
@@ -34,6 +35,18 @@ def symmetry(source: Source, values: Values = False, json: Json = False) -> None
     orbit_lines = (f"{len(o):>7,}  {_some(map(plain, o))}" for o in variable_orbits)
     _print_section("variable orbit", orbit_lines, len(variable_orbits))
     _print_section("generator", _generator_lines(generators, values), len(generators))
+
+
+@contextmanager
+def _without_matplotlib() -> Iterator[None]:
+    """igraph imports pyplot if it can, which takes longer than finding most groups."""
+    modules: dict[str, Any] = sys.modules
+    hidden = modules.setdefault("matplotlib", None) is None
+    try:
+        yield
+    finally:
+        if hidden:
+            del modules["matplotlib"]
 
 
 def _generator_lines(generators: Iterable[Sequence[Any]], values: bool) -> Iterator[str]:
