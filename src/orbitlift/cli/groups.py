@@ -88,8 +88,9 @@ def orbits(
 ) -> None:
     """One line per orbit of states: size, log weight and a member."""
     with progress_bar(streaming=not count) as progress:
-        options = {"values": values, "include_impossible": everything, "progress": progress}
-        found = ol.orbits(*load(source), **options, **vars(limits))
+        model, evidence = load(source)
+        options = {**vars(limits), "progress": progress}
+        found = ol.orbits(model, evidence, values=values, include_impossible=everything, **options)
         if not count:
             _stream(found, json)
             return
