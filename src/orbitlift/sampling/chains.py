@@ -19,7 +19,7 @@ from orbitlift.sampling.options import Options, Rates
 from orbitlift.sampling.pieces import Piece, Request, advance
 from orbitlift.sampling.target import Target
 
-PIECE_WORK = 2 * 10**8  # about half a second
+PIECE_WORK = 10**8  # about half a second
 ROUND_CELLS = 2**24
 
 

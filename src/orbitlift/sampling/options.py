@@ -46,7 +46,9 @@ class Options:
 
     @property
     def warmup_steps(self) -> int:
-        return max(1000, self.draws * self.thin // 10) if self.warmup is None else int(self.warmup)
+        if self.warmup is not None:
+            return int(self.warmup)
+        return min(max(self.draws * self.thin // 10, 1000), 10_000)
 
 
 def check_method(method: object, known: Collection[str]) -> None:
