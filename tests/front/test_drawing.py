@@ -34,6 +34,14 @@ def test_a_large_model_is_drawn_as_its_quotient():
     assert {text[1:] for text in shown} >= {"2,340", "120"}  # pairs in a hole, and in a pigeon
 
 
+def test_a_quotient_that_is_cut_says_so_and_keeps_neighbours_together():
+    edges = [(i, i + 400) for i in range(400)]
+    model = ol.models.ising(edges, field=np.arange(1, 801))
+    shown = diagram.quotient(diagram.subject_of(model, None, None, False))
+    assert "Only the 300 largest" in shown.key
+    assert sum(len(factor.scope) == 2 for factor in shown.factors) == 150
+
+
 def test_the_gallery_gives_sizes_and_probabilities():
     model = ol.models.ising([(0, 1), (1, 2), (2, 3), (3, 0)], coupling=0.3)
     captions = re.findall(

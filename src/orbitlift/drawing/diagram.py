@@ -122,7 +122,7 @@ def ground(subject: Subject) -> Diagram:
 def quotient(subject: Subject) -> Diagram:
     """One node for each variable orbit, and one for the equal factors on the same orbits."""
     sizes = np.bincount(subject.orbit)
-    kept = np.sort(np.argsort(-sizes, kind="stable")[:MOST_VARIABLES])
+    kept = np.sort(np.lexsort((_first_mentions(subject), -sizes))[:MOST_VARIABLES])
     place = np.full(len(sizes), -1, np.int32)
     place[kept] = np.arange(len(kept))
     places = place[subject.orbit]
@@ -139,10 +139,17 @@ def quotient(subject: Subject) -> Diagram:
     factors = sorted(factors, key=lambda factor: -factor.copies)[:MOST_FACTORS]
     key = "One node per variable orbit, and one square for equal factors on the same orbits."
     if len(kept) < len(sizes):
-        key += f"\nOnly the {len(kept)} largest orbits are drawn."
+        key += f"\nOnly the {len(kept)} largest orbits are drawn, and the factors among them."
     if len(factors) == MOST_FACTORS:
         key += f"\nOnly the {MOST_FACTORS:,} largest sets of factors are drawn."
     return Diagram(subject.title, key, [_node(subject, part) for part in members], factors)
+
+
+def _first_mentions(subject: Subject) -> Array:
+    """Ranks the orbits so that those which share a factor tend to be kept or cut together."""
+    widest_first = sorted(subject.model.factors, key=lambda group: -group.scopes.shape[1])
+    mentions = [subject.orbit[group.scopes[:MOST_FACTORS]].ravel() for group in widest_first]
+    return np.unique(np.concatenate([*mentions, subject.orbit]), return_index=True)[1]
 
 
 def label(item: object) -> str:
