@@ -1,7 +1,7 @@
 """The speed of an orbit jump, and each kernel's effective samples per second and error.
 
-Run it with `python -m benchmarks.sampling [--seconds S]`. Times are of whole calls to `sample` on
-one thread, with four chains: symmetry, warm-up and diagnostics are included.
+Run it with `python -m benchmarks.sampling [--seconds S]`. Times are processor times of whole calls
+to `sample` on one thread, with four chains: symmetry, warm-up and diagnostics are included.
 """
 
 import argparse
@@ -52,20 +52,20 @@ class Score:
 
 
 def timed(model: ol.FactorGraph, **options) -> tuple[ol.Samples, float]:
-    start = time.perf_counter()
+    start = time.process_time()
     with warnings.catch_warnings(action="ignore"):
         samples = ol.sample(model, seed=1, jobs=1, **options)
-    return samples, time.perf_counter() - start
+    return samples, time.process_time() - start
 
 
 def score(model: ol.FactorGraph, method: str, exact: np.ndarray, seconds: float) -> Score:
-    """Lengthens the run until it takes about `seconds`."""
+    """Lengthens the run until it takes about `seconds` and fixed costs are a small part of it."""
     draws = 250
-    while True:
-        samples, taken = timed(model, method=method, draws=draws, warmup=draws // 10)
-        if taken > seconds / 2 or draws == MOST_DRAWS:
-            break
+    samples, taken = timed(model, method=method, draws=draws, warmup=draws // 10)
+    seconds = max(seconds, 8 * taken)
+    while taken < 0.7 * seconds and draws < MOST_DRAWS:
         draws = min(int(draws * seconds / taken), MOST_DRAWS)
+        samples, taken = timed(model, method=method, draws=draws, warmup=draws // 10)
     errors = abs(samples.marginals().to_numpy() - exact)
     within = (errors <= 5 * samples.standard_errors().to_numpy() + 1e-9).all()
     report = samples.diagnostics
@@ -89,10 +89,10 @@ def compare_with_transcription(steps: int = 20) -> None:
     model, rng = ol.models.pigeonhole(20, 2), np.random.default_rng(1)
     chain = orbit_jump(model, dict.fromkeys(model.variables, False), rng)
     next(chain)
-    start = time.perf_counter()
+    start = time.process_time()
     for _ in range(steps):
         next(chain)
-    plain = (time.perf_counter() - start) / steps
+    plain = (time.process_time() - start) / steps
     ours = timed(model, method="orbit-jump", chains=1, draws=10_000, warmup=0)[1] / 10_000
     print("One orbit jump of 7 Burnside steps, 20 pigeons in 2 holes")
     print(f"  plain Python on bliss {1e6 * plain:10,.0f} us")

@@ -5,6 +5,7 @@ FALSE_ALARM divided by the number of cells. A test makes at most ten comparisons
 fail it for at most one seed in a million. Seeds are fixed only to make a failure repeatable.
 """
 
+import pickle
 from itertools import count
 
 import numpy as np
@@ -75,6 +76,13 @@ def test_a_fractional_rate_mixes_a_kernel_with_staying_put():
     model = MODELS["twins"]()
     jump = ol.mixing(model, burnside_steps=2).matrix
     assert follows(model, {"jump": 0.3}, 0.3 * jump + 0.7 * np.eye(len(jump)))
+
+
+def test_a_piece_is_the_same_after_its_target_has_travelled():
+    model, rates = MODELS["pigeonhole"](), {"sweep": 1, "repair": 1, "group": 1, "jump": 1}
+    target, start = Target(normalize(model_of(model)), True), all_states(model)[0]
+    here = path(model, target, rates, start, 100)
+    assert (path(model, pickle.loads(pickle.dumps(target)), rates, start, 100) == here).all()
 
 
 def test_the_comparison_notices_a_missing_burnside_step():
