@@ -9,6 +9,7 @@ from orbitlift.drawing.diagram import Diagram
 from orbitlift.model.arrays import Array
 
 ATTEMPTS, FEW_NODES = 16, 150
+PAGE_WIDTH = 14
 
 
 def edges_of(diagram: Diagram) -> Array:
@@ -25,7 +26,7 @@ def arrange(diagram: Diagram, sizes: Array, edge_length: float) -> Array:
     for part in parts:
         if len(part) > 1:
             piece = graph.induced_subgraph(part)
-            rough = _levelled(_spring_layout(piece)) * edge_length
+            rough = _coiled(_levelled(_spring_layout(piece)) * edge_length)
             if len(part) < FEW_NODES:
                 rough = _off_edges(rough, np.array(piece.get_edgelist()), sizes[part])
             points[part] = _separated(rough, sizes[part])
@@ -51,6 +52,17 @@ def _levelled(points: Array) -> Array:
     turned = np.exp(1j * np.radians(np.arange(180)))[:, None] * (points @ [1, 1j])
     best = turned[np.ptp(turned.imag, axis=1).argmin()]
     return np.column_stack([best.real, best.imag])
+
+
+def _coiled(points: Array) -> Array:
+    """Winds a long strip, such as a chain, into a spiral that fits a page."""
+    along, across = (points - points.min(axis=0)).T
+    pitch = across.max() + 0.8
+    if along.max() < max(PAGE_WIDTH, 5 * pitch):
+        return points
+    radii = np.sqrt(along * pitch / np.pi + pitch**2)
+    wound = (radii + across) * np.exp(2j * np.pi * radii / pitch)
+    return np.column_stack([wound.real, wound.imag])
 
 
 def _spring_layout(graph: igraph.Graph) -> Array:
