@@ -45,6 +45,10 @@ struct Model {
     return {uses_.data() + use_start_[variable], uses_.data() + use_start_[variable + 1]};
   }
 
+  void reserve(std::size_t factors, std::size_t terms) {
+    offsets.reserve(factors), scope_start_.reserve(factors + 1), terms_.reserve(terms);
+  }
+
   // `values` is null for a table, whose last variable changes fastest.
   void add_factor(std::int64_t offset, int arity, const int* variables, const int* values) {
     terms_.resize(terms_.size() + arity);

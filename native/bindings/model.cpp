@@ -15,6 +15,10 @@ using FactorGroup = std::tuple<Input<double>, Input<int>, Input<int>, std::optio
 void build_model(Model* self, const Input<int>& cards, const std::vector<FactorGroup>& groups) {
   Model& model = *new (self) Model;
   model.cards = to_vector(cards);
+  std::size_t factors = 0, terms = 0;
+  for (const auto& group : groups)
+    factors += std::get<1>(group).size(), terms += std::get<2>(group).size();
+  model.reserve(factors, terms);
   for (const auto& [weights, which, scopes, values] : groups) {
     const std::size_t base = model.weights.size(), arity = scopes.shape(1);
     model.weights.insert(model.weights.end(), weights.data(), weights.data() + weights.size());

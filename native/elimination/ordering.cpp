@@ -172,27 +172,26 @@ class Greedy {
 
 }  // namespace
 
-Ordering find_order(const Model& model, int given, double most_cells, double repeats, Poll& poll) {
-  constexpr double kShare = 0.04, kMostWork = 2e8, kHopelessWork = 5e6;
-  const std::size_t wanted = model.size() - given;
+Ordering find_order(const Model& model, int given, double most_cells, double repeats, double most_work, Poll& poll) {
+  constexpr double kWorkPerCell = 0.012, kHopelessWork = 5e6;
+  const auto complete = [&](const Ordering& ordering) {
+    return static_cast<int>(ordering.order.size()) == model.size() - given;
+  };
   const std::int64_t start = poll.work();
   const Greedy fresh(model, given, most_cells);
   Random random(1);
   Ordering best;
   for (int round = 0;; ++round) {
-    const bool have = round > 0 && best.order.size() == wanted;
     const Style style{round % 3 == 1, round < 2 ? 0 : 0.6 * random.real()};
-    const double bound = have ? best.cells : HUGE_VAL;
+    const double bound = round > 0 && complete(best) ? best.cells : HUGE_VAL;
     Ordering next = Greedy(fresh).run(style, bound, random, poll);
     poll.tick(10 * model.size() + 2 * model.factors() + 100);
-    const bool complete = next.order.size() == wanted;
-    if (round == 0 || (complete && next.cells < bound)) best = std::move(next);
-    const double worth = best.order.size() == wanted ? kShare * repeats * best.cells
-                         : round == 0                ? HUGE_VAL
-                                                     : kHopelessWork * std::min(repeats, 1.0);
-    const double spent = static_cast<double>(poll.work() - start);
-    if (spent * (round + 2) / (round + 1) > std::min(worth, kMostWork) || round == 2000)
-      return best;
+    if (round == 0 || (complete(next) && next.cells < bound)) best = std::move(next);
+
+    double worth = complete(best) ? kWorkPerCell * repeats * best.cells : HUGE_VAL;
+    if (round > 0) worth = std::min(complete(best) ? worth : kHopelessWork, most_work);
+    const auto spent = static_cast<double>(poll.work() - start);
+    if (spent + spent / (round + 1) > worth) return best;
   }
 }
 

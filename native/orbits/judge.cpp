@@ -35,12 +35,12 @@ bool Judge::keep_best(int last, Score score) {
 }
 
 bool Judge::passes_small(const int* state, int last, Poll& poll) {
-  poll.tick(10 * group_.variables());
+  poll.tick(4 * group_.variables());
   Bits changed = peers_ = 0;
   for (int v = 0; v < group_.variables(); ++v) changed |= Bits{state[v] != base_[v]} << v;
   for (const int v : rivals_) peers_ |= bit(v);
   auto invariant = first_ = small_->first_invariant(state, changed);
-  for (int round = 0;; ++round, invariant = small_->next_invariant(invariant)) {
+  for (int round = 0;; ++round, invariant = small_->next_invariant(invariant, changed)) {
     if (!keep_best(last, [&](int v) { return invariant[v]; })) return false;
     if (round == 2) break;
   }

@@ -8,7 +8,7 @@
 namespace orbitlift {
 namespace {
 
-constexpr int kLanes = 8, kMostSteps = 5000;
+constexpr int kLanes = 16, kMostSteps = 5000;
 
 // The orbit of each ordered pair of points, numbered from 0.
 std::vector<int> pair_orbits(const OrbitForest& forest, int n) {
@@ -60,25 +60,34 @@ std::optional<SmallGroup> SmallGroup::of(const StateGroup& whole, const std::vec
   return group;
 }
 
-void SmallGroup::add_row(Invariant& sum, int row, std::uint16_t factor) const {
+// Each block of the sum stays in a few vector registers while the rows go by.
+void SmallGroup::add_rows(Invariant& sum, Bits rows, const Invariant& factors) const {
   for (int block = 0; block < size_; block += kLanes) {
-    for (int v = block; v < block + kLanes; ++v) sum[v] += influence(row, factor, v);
+    std::uint16_t part[kLanes];
+    std::copy_n(&sum[block], kLanes, part);
+    each_bit(rows, [&](int row) {
+      const std::uint16_t *weights = &weights_[row][block], factor = factors[row];
+#pragma GCC unroll 1
+      for (int lane = 0; lane < kLanes; ++lane) part[lane] += std::uint32_t{weights[lane]} * factor;
+    });
+    std::copy_n(part, kLanes, &sum[block]);
   }
 }
 
 SmallGroup::Invariant SmallGroup::first_invariant(const int* state, Bits active) const {
-  Invariant sum{};
-  each_bit(active, [&](int v) { add_row(sum, v, code_of(state[v])); });
+  Invariant sum{}, codes;
+  for (int v = 0; v < size_; ++v) codes[v] = code_of(state[v]);
+  add_rows(sum, active, codes);
   return sum;
 }
 
-SmallGroup::Invariant SmallGroup::next_invariant(const Invariant& previous) const {
-  Invariant sum = previous;
-  for (int v = 0; v < size_; ++v) {
-    std::uint32_t word = (previous[v] + 1u) * 0x9E3779B1u;
-    word = (word ^ word >> 15) * 0x85EBCA6Bu;
-    add_row(sum, v, static_cast<std::uint16_t>(word >> 16));
+SmallGroup::Invariant SmallGroup::next_invariant(const Invariant& previous, Bits active) const {
+  Invariant sum = previous, codes;
+  for (int v = 0; v < kMost; ++v) {
+    const auto word = static_cast<std::uint16_t>((previous[v] ^ previous[v] >> 7) * 0x9E37u + 1);
+    codes[v] = static_cast<std::uint16_t>((word ^ word >> 8) * 0x85EBu);
   }
+  add_rows(sum, active, codes);
   return sum;
 }
 

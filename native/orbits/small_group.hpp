@@ -30,9 +30,9 @@ class SmallGroup {
   }
   static std::uint16_t code_of(int value) { return static_cast<std::uint16_t>(2 * value + 1); }
 
-  // The first invariant counts only the `active` variables. The next refines the one before.
+  // Each sums over the `active` variables. The next invariant refines the one before.
   Invariant first_invariant(const int* state, Bits active) const;
-  Invariant next_invariant(const Invariant& previous) const;
+  Invariant next_invariant(const Invariant& previous, Bits active) const;
 
   // Finds the stabilizer of a state. Gives up, returning false, when that takes long.
   bool stabilize(const int* state, const Invariant& invariant);
@@ -42,7 +42,7 @@ class SmallGroup {
  private:
   using Candidates = std::array<Bits, kMost>;  // where each variable may still be sent
 
-  void add_row(Invariant& sum, int row, std::uint16_t factor) const;
+  void add_rows(Invariant& sum, Bits rows, const Invariant& factors) const;
   bool send(Candidates& candidates, Bits open, int from, int to);
   void find_chain(Candidates& candidates, Bits open);
   bool extend(Candidates& candidates, Bits open);

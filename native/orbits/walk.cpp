@@ -26,7 +26,7 @@ OrbitBatch Walk::run(Span<const int> candidates, const WalkLimits& limits, Poll&
   const auto stacked = [&] { return limits.descend && !stack_.empty(); };
 
   while ((stacked() || given != candidates.begin()) && poll.work() < last_work &&
-         static_cast<std::int64_t>(batch.log_sizes.size()) < limits.orbits) {
+         batch.visited < limits.orbits) {
     std::optional<Product> known_weight;
     if (stacked()) {
       candidate.assign(stack_.end() - (n + 1), stack_.end());

@@ -15,18 +15,6 @@ bool worth_finishing(const Propagator& state, int factor) {
   return !flat(weights) && !flat(weights + 1);
 }
 
-// Of the factors that `fits`, the one nearest its end; -1 if there is none. Finishing what has
-// been started keeps few factors half done, and so few remainders that differ.
-template <class Fits>
-int nearest_end(const Propagator& state, const Component& component, Fits fits) {
-  const auto rank = [&](int f) { return std::pair(state.open(f), -state.literals_of(f).size()); };
-  int best = -1;
-  for (const int factor : component.factors) {
-    if ((best < 0 || rank(factor) < rank(best)) && fits(factor)) best = factor;
-  }
-  return best;
-}
-
 std::vector<int> undecided(const Propagator& state, int factor) {
   std::vector<int> literals;
   for (const int literal : state.literals_of(factor)) {
@@ -65,6 +53,30 @@ std::vector<Branch> by_count(int chosen, std::vector<int> likes, ComponentSymmet
 
 }  // namespace
 
+Brancher::Brancher(const Propagator& state, std::vector<int> stages)
+    : stages_(std::move(stages)), factor_stages_(state.factors()), scores_(state.literals()) {
+  for (int factor = 0; factor < state.factors(); ++factor) {
+    for (const int literal : state.literals_of(factor)) {
+      factor_stages_[factor] =
+          std::max(factor_stages_[factor], stages_[state.variable_of(literal)]);
+    }
+  }
+}
+
+// Of the factors that `fits`, the one nearest its end; -1 if there is none. Finishing what has
+// been started keeps few factors half done, and so few remainders that differ.
+template <class Fits>
+int Brancher::nearest_end(const Propagator& state, const Component& component, Fits fits) const {
+  const auto rank = [&](int f) {
+    return std::tuple(factor_stages_[f], state.open(f), -state.literals_of(f).size());
+  };
+  int best = -1;
+  for (const int factor : component.factors) {
+    if ((best < 0 || rank(factor) < rank(best)) && fits(factor)) best = factor;
+  }
+  return best;
+}
+
 // Short factors weigh most, as in the rule of Jeroslow and Wang, and started ones more than others.
 void Brancher::score(const Propagator& state, const Component& component) {
   for (const int v : component.variables) state.each_option(v, [&](int l) { scores_[l] = 0; });
@@ -95,15 +107,22 @@ std::vector<Branch> Brancher::choose(Propagator& state, const Component& compone
       nearest_end(state, component, [&](int f) { return worth_finishing(state, f); });
   if (counting >= 0) {
     const auto literals = undecided(state, counting);
+    // Taking the literals in an order that isomorphisms keep makes more remainders alike.
+    const auto rank = [&](int literal) {
+      int held = 0;
+      for (const int f : state.factors_of(literal)) held += state.live(f) * state.held(f);
+      return std::pair(held, scores_[literal]);
+    };
     const int best = *std::max_element(literals.begin(), literals.end(),
-                                       [&](int a, int b) { return scores_[a] < scores_[b]; });
+                                       [&](int a, int b) { return rank(a) < rank(b); });
     return by_count(best, literals, symmetry, poll);
   }
 
   int best = -1;
-  double top = -1;
+  std::pair<int, double> top;
   for (const int v : component.variables) {
-    if (const double score = score_of(state, v); score > top) top = score, best = v;
+    const std::pair rank(-stages_[v], score_of(state, v));
+    if (best < 0 || rank > top) top = rank, best = v;
   }
   std::vector<int> options;
   state.each_option(best, [&](int literal) { options.push_back(literal); });

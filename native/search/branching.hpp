@@ -15,16 +15,20 @@ struct Branch {
 
 class Brancher {
  public:
-  explicit Brancher(const Propagator& state) : scores_(state.literals()) {}
+  // Variables of an earlier stage are decided first.
+  Brancher(const Propagator& state, std::vector<int> stages);
 
   // Branches that cover every case once. `symmetry`, if given, has just analysed the component.
   std::vector<Branch> choose(Propagator& state, const Component& component,
                              ComponentSymmetry* symmetry, Poll& poll);
 
  private:
+  template <class Fits>
+  int nearest_end(const Propagator& state, const Component& component, Fits fits) const;
   void score(const Propagator& state, const Component& component);
   double score_of(const Propagator& state, int variable) const;
 
+  std::vector<int> stages_, factor_stages_;
   std::vector<double> scores_;
 };
 

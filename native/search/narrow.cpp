@@ -54,7 +54,7 @@ std::unique_ptr<NarrowComponent> as_narrow(const Propagator& state, const Compon
     for (const int count : held) model.weights.push_back(state.window(factor)[count]);
   }
   poll.tick(model.weights.size() + 40 * model.factors());
-  Ordering found = find_order(model, 0, kMostCells, 0, poll);
+  Ordering found = find_order(model, 0, kMostCells, 0, 0, poll);
   if (found.order.size() < variables.size()) return nullptr;
   narrow->schedule = std::make_unique<Schedule>(model, std::move(found.order), 0, 1);
   return narrow;

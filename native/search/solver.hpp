@@ -25,11 +25,12 @@ class Solver {
  public:
   using Value = typename S::Value;
 
-  Solver(const Model& model, std::vector<double> literal_weights, bool marginals, double most_bytes)
+  Solver(const Model& model, std::vector<double> literal_weights, std::vector<int> stages,
+         bool marginals, double most_bytes)
       : state_(model, std::move(literal_weights)),
         splitter_(state_),
         symmetry_(state_),
-        brancher_(state_),
+        brancher_(state_, std::move(stages)),
         cache_(most_bytes),
         chances_(marginals ? state_.literals() : 0),
         consistent_(state_.start()) {
@@ -135,7 +136,7 @@ class Solver {
 
     Entry entry = worth_analysing(component) ? solve_up_to_symmetry(component, literals)
                                              : expand(component, literals, nullptr);
-    remember(std::move(key), entry, literals);
+    remember(key, entry, literals);
     return entry;
   }
 
@@ -150,7 +151,7 @@ class Solver {
     }
     Entry entry = expand(component, literals, &symmetry_);
     if (!chances_.empty()) average_over_orbits(form);
-    remember(std::move(form.key), entry, form.literals);
+    remember(form.key, entry, form.literals);
     return entry;
   }
 
@@ -273,11 +274,11 @@ class Solver {
     return {known.value, known.effort, {}};
   }
 
-  void remember(std::string key, Entry entry, const std::vector<int>& literals) {
+  void remember(const std::string& key, Entry entry, const std::vector<int>& literals) {
     for (std::size_t k = 0; !chances_.empty() && k < literals.size(); ++k) {
       entry.chances.push_back(chances_[literals[k]]);
     }
-    cache_.insert(std::move(key), std::move(entry));
+    cache_.insert(key, std::move(entry));
   }
 
   std::size_t pick(const Component& component, const std::vector<Branch>& branches,
@@ -305,7 +306,7 @@ class Solver {
   std::vector<double> chances_;
   bool consistent_;
   Component whole_;
-  Ledger canonical_forms_, eliminations_;
+  Ledger canonical_forms_{40}, eliminations_{4};
   Progress progress_;
   Poll* poll_ = nullptr;
   double last_work_ = 0;

@@ -49,7 +49,8 @@ bool ComponentSymmetry::add_exclusion(const Propagator& state, int factor) {
     ends[count++] = not_both ? literal : opposite(state, literal);
   }
   exclusions_.push_back(std::minmax(ends[0], ends[1]));
-  return mentioned_[ends[0]] = mentioned_[ends[1]] = true;
+  mentioned_[ends[0]] = mentioned_[ends[1]] = true;
+  return true;
 }
 
 void ComponentSymmetry::add_variable(const Propagator& state, int variable) {

@@ -169,9 +169,7 @@ class Plan:
             if error.share_done is not None:
                 note = f"about {100 * error.share_done:.2g}% of the orbits were done"
                 if error.log_z_lower_bound is not None:
-                    note += (
-                        f", which gives only a lower bound: log Z >= {error.log_z_lower_bound:.10g}"
-                    )
+                    note += f", giving a lower bound: log Z >= {error.log_z_lower_bound:.10g}"
                 error.args = (f"{error}; {note}",)
             raise
 

@@ -55,11 +55,13 @@ def split_all(model, goal, rng):
 
 
 def search(model, goal, rng):
-    return Search.probe(compact(model), goal, 1.0, BUDGET)
+    model = compact(model)
+    return Search(model, encode(model), goal, BUDGET)
 
 
 def search_with_tiny_cache(model, goal, rng):
-    return Search.probe(compact(model), goal, 1e-5, Budget.of(memory_limit=1500))
+    model = compact(model)
+    return Search(model, encode(model), goal, Budget.of(memory_limit=1500)).probe(1e-5, BUDGET)
 
 
 STEPS = [

@@ -21,6 +21,7 @@ from orbitlift.model.native import HoldsNative, native_model
 from orbitlift.model.semiring import MAX
 
 _MOST_CELLS = 2.0**31 - 1
+_QUICK_WORK, _THOROUGH_WORK = 1e5, 6e7
 _SECONDS_PER_CELL = 6e-10
 _SECONDS_PER_FACTOR = 1e-6
 _COUNTING = 12  # times as slow as sums, and four times as large
@@ -31,51 +32,57 @@ class Elimination(HoldsNative):
     """Sums out all of a model's variables but the first `given`, for many states of those."""
 
     blueprint: Blueprint
-    size: int
-    """The number of the model's own variables, which the counters follow."""
     goal: Goal
-    order: Array
     given: int
+    repeats: float
+    order: Array
     lanes: int
     width: int
     cost: Cost
-    """For one state of the given variables."""
+    """For one given state. If no order fits, its memory is infinite and its time a floor."""
 
     @classmethod
     def plan(
         cls, blueprint: Blueprint, goal: Goal, budget: Budget, given: int = 0, repeats: float = 1
     ) -> Elimination:
-        """If no order fits a table's limit, the cost is an estimate from below and beyond all."""
+        """With an order that is quick to find. `repeats` is the number of given states to expect."""
         blueprint = replace(blueprint, scopes=[*blueprint.scopes], makers=[*blueprint.makers])
-        cards, size = np.concatenate(blueprint.cards), len(blueprint.cards[0])
+        cards = np.concatenate(blueprint.cards)
         for scopes in goal.joints:
-            ones = blueprint.semiring.ones((1, *cards[scopes[0]]))
-            blueprint.add(scopes, partial(tuple, (ones, np.zeros(len(scopes), np.int32))))  # type: ignore[arg-type]
-        skeleton = blueprint.skeleton()
-        native = native_model(skeleton)
+            blueprint.add(scopes, partial(_ones, cards[scopes[0]], len(scopes)))
+        blank = cls(blueprint, goal, given, repeats, np.zeros(0), 1, 0, Cost(math.inf))
+        return blank._ordered(_QUICK_WORK, budget)
+
+    def improved(self, budget: Budget) -> Elimination:
+        """With the best order that a small share of the elimination's own time can find."""
+        worthwhile = self.cost.seconds * self.repeats > 0.02 + 1e-4 * len(self.order)
+        return self._ordered(_THOROUGH_WORK, budget) if worthwhile else self
+
+    @property
+    def size(self) -> int:
+        """The number of the model's own variables, which the counters follow."""
+        return len(self.blueprint.cards[0])
+
+    def _ordered(self, work: float, budget: Budget) -> Elimination:
+        skeleton, exact = self.blueprint.skeleton(), self.blueprint.semiring.exact
+        native, given = native_model(skeleton), self.given
         order, cells = _native.elimination.find_order(
-            native, given, _MOST_CELLS, repeats, budget.poll
+            native, given, _MOST_CELLS, self.repeats, work, budget.poll
         )
         if len(order) < skeleton.size - given:
             cost = Cost(4 * _SECONDS_PER_CELL * cells, math.inf)
-            return cls(blueprint, size, goal, order, given, 1, int(math.log2(cells)), cost)
-        lanes = int(np.clip(min(repeats, 2**20 / (cells + 1)), 1, 32)) if given else 1
+            return replace(self, order=order, width=int(math.log2(cells)), cost=cost)
+        lanes = int(np.clip(min(self.repeats, 2**20 / (cells + 1)), 1, 32)) if given else 1
         schedule = _native.elimination.Schedule(native, order, given, lanes)
-        slow = _COUNTING if blueprint.semiring.exact else 3 if goal.marginals else 1
-        overhead = (
-            _SECONDS_PER_FACTOR * (skeleton.factor_count + skeleton.size) / (4 if given else 1)
-        )
-        held = (
-            schedule.all_cells + schedule.peak_cells
-            if goal.backward or given
-            else schedule.peak_cells
-        )
+        slow = _COUNTING if exact else 3 if self.goal.marginals else 1
+        overhead = _SECONDS_PER_FACTOR * (skeleton.factor_count + skeleton.size)
+        kept = schedule.all_cells if self.goal.backward or given else 0
         cost = Cost(
-            (slow * _SECONDS_PER_CELL * schedule.work + overhead) / lanes,
-            (32 if blueprint.semiring.exact else 8) * (held + 3 * _input_cells(skeleton)),
+            (slow * _SECONDS_PER_CELL * schedule.work + overhead / (4 if given else 1)) / lanes,
+            (32 if exact else 8) * (kept + schedule.peak_cells + 3 * _input_cells(skeleton)),
             5e-8 * skeleton.size,
         )
-        return cls(blueprint, size, goal, order, given, lanes, schedule.width, cost)
+        return replace(self, order=order, lanes=lanes, width=schedule.width, cost=cost)
 
     def totals(self, states: Array, budget: Budget) -> Any:
         schedule, integers = self._prepared
@@ -124,6 +131,11 @@ class Elimination(HoldsNative):
         ), integers
 
 
+def _ones(shape: Array, count: int) -> tuple[Array, Array]:
+    """Tables that change nothing, and whose beliefs are the joint marginals of their scopes."""
+    return np.zeros((1, *shape)), np.zeros(count, np.int32)
+
+
 def _input_cells(skeleton: Model) -> float:
     """The cells of one table from each group: a floor on what building the tables takes."""
     return sum(skeleton.cards[g.scopes[0]].prod(dtype=float) for g in skeleton.factors)
@@ -141,6 +153,9 @@ class Eliminate:
     @classmethod
     def plan(cls, model: Model, goal: Goal, budget: Budget) -> Eliminate:
         return cls(Elimination.plan(Blueprint.of(model), goal, budget), model.constant)
+
+    def improved(self, budget: Budget) -> Eliminate:
+        return replace(self, elimination=self.elimination.improved(budget))
 
     @property
     def cost(self) -> Cost:

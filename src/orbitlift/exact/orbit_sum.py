@@ -48,7 +48,7 @@ class OrbitSum(HoldsNative):
     """Their numbers in the model that was planned for."""
     walk: Walk
     rest: Elimination | None
-    estimate: Estimate = Estimate(math.inf, math.inf)
+    estimate: Estimate
     name = "orbits"
     children = ()
 
@@ -65,12 +65,16 @@ class OrbitSum(HoldsNative):
         if size < model.size:
             outside = model.having(g.take(g.scopes.max(axis=1) >= size) for g in model.factors)
             rest = Elimination.plan(
-                Blueprint.of(outside), goal, budget, size, min(max(orbits, 32), 1e5)
+                Blueprint.of(outside), goal, budget, size, max(orbits, 32)
             )
         return cls(model, variables, walk, rest, Estimate(orbits, 2e-6 * orbits))
 
     def estimated(self, budget: Budget) -> OrbitSum:
         return replace(self, estimate=self.walk.estimate(budget))
+
+    def improved(self, budget: Budget) -> OrbitSum:
+        rest = self.rest and replace(self.rest, repeats=max(self.estimate.orbits, 32))
+        return replace(self, rest=rest and rest.improved(budget))
 
     @property
     def cost(self) -> Cost:

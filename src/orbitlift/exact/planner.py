@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -27,10 +28,13 @@ from orbitlift.groups.encoding import Encoding, encode
 from orbitlift.model.cliques import compact
 from orbitlift.model.factors import Model
 
+AnyStep = TypeVar("AnyStep", bound=Step)
+
 METHODS = ("auto", "orbits", "elimination", "search")
 
 _DENSE = 40  # pair factors per variable; past this, some table must have over 2**40 cells
-_PROBE_SECONDS = 4.0  # what search gets to prove itself when nothing else can finish
+_HOPELESS = 1e10  # seconds; a search that is estimated at more gets no last trial
+_PROBE_SECONDS = 3.0  # what search gets to prove itself when nothing else can finish
 
 
 def plan_model(
@@ -46,11 +50,13 @@ def plan_model(
     if model.constant == model.semiring.zero:
         step: Step = Eliminate.plan(model.having(()), goal, budget)
     elif method == "elimination":
-        step = planner.cheapest(planner.eliminations(model, compact(model), goal))
+        forms = [compact(model), model][: 1 + (_pairs_per_variable(model) < _DENSE)]
+        step = planner.cheapest([Eliminate.plan(m, goal, budget) for m in forms]).improved(budget)
     elif method == "orbits":
         step = OrbitSum.over(compact(model), np.arange(model.size), goal, budget).estimated(budget)
     elif method == "search":
-        step = Search.probe(compact(model), goal, planner.probe_seconds(math.inf), budget)
+        model = compact(model)
+        step = Search(model, encode(model), goal, budget).probe(_PROBE_SECONDS, budget)
     else:
         step = planner.solve(model, goal)
     planner.check(step)
@@ -74,92 +80,113 @@ class _Planner:
             found += [step] if step else []
             if found and self._seconds(self.cheapest(found)) < 5 * look:
                 break
-        return self.cheapest(found)
+        best, searches = self.cheapest(found), [step for step in found if isinstance(step, Search)]
+        return (
+            searches[0]
+            if searches and not self._allows(best) and self._allows(searches[0])
+            else best
+        )
 
     def _candidates(
         self, model: Model, goal: Goal, whole: bool, found: list[Step]
     ) -> Iterator[Step | None]:
         """Plans, from the quickest to find to the slowest. The caller keeps them in `found`."""
         budget, large = self.budget, model.size > 2000
-        if large and not self.peeled:
+        dense = _pairs_per_variable(model) >= _DENSE
+        model = compact(model) if dense else model
+        if large:
             yield self._peel(model, goal)
-        if _pairs_per_variable(model) < _DENSE:
+        if not dense:
             yield Eliminate.plan(model, goal, budget)
         if whole and not goal.joints:
             split = Split.plan(model, lambda part: self.solve(part, goal, whole=False), budget)
             yield split
             if split:
                 return
-        if not large and not self.peeled:
+        if not large:
             yield self._peel(model, goal)
-        compacted = compact(model)
+        compacted = model if dense else compact(model)
         encoding = encode(compacted)
         symmetric = _may_have_symmetry(encoding)
         if symmetric:
             yield Count.plan(compacted, encoding, goal, budget)
-        if not found or compacted.factor_count < model.factor_count:
+        if dense or compacted.factor_count < model.factor_count:
             yield Eliminate.plan(compacted, goal, budget)
-        if self.peeled:
-            return
-        if symmetric and self._seconds(self.cheapest(found)) > 0.05 + 3e-6 * compacted.terms:
-            yield plan_orbit_sum(
-                compacted, encoding, goal, self._seconds(self.cheapest(found)), budget
-            )
-        seconds = self.probe_seconds(self._seconds(self.cheapest(found)))
-        if seconds > _look(compacted) and Search.fits(compacted):
-            # Without constraints or symmetry, search is only a slower way to eliminate.
-            if (
-                symmetric
-                or compacted.has_zeros
-                or _may_have_symmetry(encode(compacted, values=True))
-            ):
-                yield Search.probe(compacted, goal, seconds, budget)
+        if not self.peeled:
+            yield from self._trials(compacted, encoding, symmetric, goal, found)
+        elif isinstance(best := self.cheapest(found), Eliminate):
+            yield best.improved(budget)
+
+    def _trials(
+        self, model: Model, encoding: Encoding, symmetric: bool, goal: Goal, found: list[Step]
+    ) -> Iterator[Step | None]:
+        """The candidates that must be tried out to be judged, in rounds of growing length."""
+        budget, search, look = self.budget, None, _look(model)
+
+        def rival() -> Step:
+            """The best plan but search, whose estimate is too rough to rule out another."""
+            return self.cheapest([step for step in found if step is not search])
+
+        def trial(most: float) -> float:
+            share = 1 / 4 if model.has_zeros and symmetric else 1 / 25
+            return min(most, share * self._seconds(rival()), (self.patience or math.inf) / 4)
+
+        # Without constraints or symmetry, search is only a slower way to eliminate.
+        if trial(math.inf) > look and Search.fits(model):
+            promising = symmetric or model.has_zeros or _may_have_symmetry(encode(model, True))
+            search = Search(model, encoding, goal, budget) if promising else None
+        if search:
+            yield search.probe(trial(10 * look + 0.25 * model.has_zeros), budget)
+        if symmetric and self._seconds(rival()) > 0.03 + 3e-4 * model.terms:
+            yield plan_orbit_sum(model, encoding, goal, self._seconds(rival()), budget)
+        if search and trial(math.inf) > 0.03:
+            yield search.probe(trial(_PROBE_SECONDS / 4), budget)
+        if isinstance(best := rival(), Eliminate | OrbitSum):
+            yield best.improved(budget)
+        if search and trial(math.inf) > _PROBE_SECONDS / 2 and search.cost.seconds < _HOPELESS:
+            yield search.probe(trial(_PROBE_SECONDS * 3 / 4), budget)
 
     def _peel(self, model: Model, goal: Goal) -> Step | None:
-        return Peel.plan(model, goal, replace(self, peeled=True).solve)
+        return None if self.peeled else Peel.plan(model, goal, replace(self, peeled=True).solve)
 
-    def eliminations(self, model: Model, compacted: Model, goal: Goal) -> list[Step]:
-        models = [model] if _pairs_per_variable(model) < _DENSE else []
-        models += [compacted] if compacted is not model or not models else []
-        return [Eliminate.plan(each, goal, self.budget) for each in models]
-
-    def probe_seconds(self, to_beat: float) -> float:
-        """How long search may try, given the best estimate among the other steps."""
-        return min(to_beat / 12, _PROBE_SECONDS, (self.patience or math.inf) / 4)
-
-    def cheapest(self, steps: list[Step]) -> Step:
+    def cheapest(self, steps: list[AnyStep]) -> AnyStep:
         return min(steps, key=lambda step: (self._seconds(step), step.cost.seconds))
 
     def _seconds(self, step: Step) -> float:
         return step.cost.seconds if step.cost.memory <= self.budget.memory else math.inf
 
+    def _allows(self, step: Step) -> bool:
+        budget = self.budget
+        workers = 1000 if budget.scheduler else budget.jobs
+        parallel = isinstance(_hardest(step), OrbitSum)
+        if self.patience is not None or budget.seconds is None:
+            allowed = self.patience or PATIENCE * (workers if parallel else 1)
+        elif isinstance(_hardest(step), Search):
+            allowed = math.inf
+        elif parallel:
+            # An orbit sum that stops early still gives a bound, which is worth a few seconds.
+            allowed = math.inf if budget.seconds <= 10 else 100 * workers * budget.seconds
+        else:
+            allowed = 4 * budget.seconds  # estimates are rough
+        return step.cost.seconds <= allowed and step.cost.memory <= budget.memory
+
     def check(self, step: Step) -> None:
         """Refuses a plan that is beyond the limits."""
-        budget, cost = self.budget, step.cost
-        if self.patience is not None:
-            limit = allowed = self.patience
-        elif budget.seconds is None:
-            limit = PATIENCE
-            allowed = limit * (1000 if budget.scheduler else budget.jobs)
-        else:
-            # Estimates are rough, and an orbit sum that stops early still gives a bound.
-            limit = budget.seconds
-            allowed = limit * budget.jobs * (100 if isinstance(step, OrbitSum) else 4)
-            if _searches(step) or (
-                isinstance(step, OrbitSum) and (limit <= 10 or budget.scheduler)
-            ):
-                allowed = math.inf
-        if cost.seconds <= allowed and cost.memory <= budget.memory:
+        if self._allows(step):
             return
+        budget, cost = self.budget, step.cost
+        limit = self.patience or budget.seconds or PATIENCE
         if cost.memory == math.inf:
-            need = f"tables of billions of cells, and over {format_time(cost.seconds)}"
+            need = "tables of more than two billion cells"
         elif cost.memory > budget.memory:
-            need = f"about {format_size(cost.memory)}, over the memory limit of {format_size(budget.memory)}"
+            need = (
+                f"about {format_size(cost.memory)}, and the limit is {format_size(budget.memory)}"
+            )
         else:
-            need = f"about {format_time(cost.seconds)}, over the time limit of {format_time(limit)}"
+            need = f"about {format_time(cost.seconds)}, and the limit is {format_time(limit)}"
         raise LimitError(
-            f"exact inference is out of reach: the best plan ({_hardest(step).describe()}) needs "
-            f"{need}; raise the limit, or use `sample` for an approximate answer"
+            f"exact inference is out of reach. The best plan is to {_hardest(step).describe()}. "
+            f"That needs {need}. Raise the limit, or use `sample` for an approximate answer"
         )
 
 
@@ -178,10 +205,6 @@ def _may_have_symmetry(encoding: Encoding) -> bool:
     graph = encoding.graph()
     size = int(encoding.cards.sum()) if encoding.values else len(encoding.cards)
     return size - len(np.unique(_native.groups.Partition(graph).cells(size))) >= 2
-
-
-def _searches(step: Step) -> bool:
-    return isinstance(step, Search) or any(map(_searches, step.children))
 
 
 def _hardest(step: Step) -> Step:

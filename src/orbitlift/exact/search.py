@@ -17,7 +17,7 @@ from orbitlift.budget import PATIENCE, Budget, format_time
 from orbitlift.display import counted
 from orbitlift.errors import LimitError, ZeroWeightError
 from orbitlift.exact.step import Beliefs, Cost, Goal, new_seed
-from orbitlift.groups.encoding import oriented
+from orbitlift.groups.encoding import Encoding, oriented
 from orbitlift.model.arrays import Array, codes, distinct, flat_rows, starts
 from orbitlift.model.axes import cells_unlike, usual_weights
 from orbitlift.model.cliques import compact
@@ -30,16 +30,11 @@ _SOLVERS = {
     "count": _native.search.CountSolver,
 }
 _MOST_LITERALS = 2e7
+_MOST_STAGES = 300
 _WITNESS_SECONDS = 5.0
 
 
-@dataclass(eq=False)
 class Search:
-    model: Model
-    solver: Any
-    log_constant: float
-    cost: Cost = Cost(math.inf)
-    found: Any = None
     name = "search"
     children = ()
 
@@ -49,31 +44,35 @@ class Search:
         cells = sum(tables.scopes.size * math.prod(tables.shape) for tables in model.tables)
         return cells + model.terms <= _MOST_LITERALS
 
-    @classmethod
-    def probe(cls, model: Model, goal: Goal, seconds: float, budget: Budget) -> Search:
-        """Searches for about `seconds`, measured in work so that every run plans alike."""
-        if not cls.fits(model):
+    def __init__(self, model: Model, encoding: Encoding, goal: Goal, budget: Budget) -> None:
+        if not self.fits(model):
             raise LimitError("the model's tables are too large for search; try another method")
         counts, weights = _as_counts(model)
-        solver = _SOLVERS[model.semiring.name](
-            native_model(counts), weights, goal.marginals, 0.8 * budget.memory
+        self.model, self.log_constant = model, counts.constant
+        self.solver: Any = _SOLVERS[model.semiring.name](
+            native_model(counts), weights, _stages(encoding), goal.marginals, 0.8 * budget.memory
         )
-        step, shares, spent = cls(model, solver, counts.constant), [], 0.0
-        for _ in range(2):
+        self.cost = Cost(math.inf)
+        self.found: Any = None
+        self._spent, self._draw_seconds = 0.0, 1e-7 * counts.terms * math.sqrt(model.size)
+
+    def probe(self, seconds: float, budget: Budget) -> Search:
+        """Searches on for about `seconds`, measured in work so that every run plans alike."""
+        shares = []
+        while self.found is None and len(shares) < 2:
             try:
-                step.found, work = solver.total(seconds / 2 / SECONDS_PER_WORK, budget.poll)
+                self.found, work = self.solver.total(seconds / 2 / SECONDS_PER_WORK, budget.poll)
             except ValueError:  # too deep
-                return step
-            spent += work * SECONDS_PER_WORK
-            if step.found is not None:
-                step.cost = Cost(spent, 0, min(spent, 2e-7 * counts.terms * model.size**0.5))
-                return step
-            shares.append(solver.progress())
-        pace = max(shares[1] - shares[0], 1e-30) / (seconds / 2)
-        step.cost = Cost(
-            spent + (1 - shares[1]) / pace, budget.memory, 2e-7 * counts.terms * model.size
-        )
-        return step
+                return self
+            self._spent += work * SECONDS_PER_WORK
+            shares.append(self.solver.progress())
+        if self.found is None:
+            left = (1 - shares[1]) * seconds / 2 / max(shares[1] - shares[0], 1e-30)
+            memory = min(5e7 * left, budget.memory)
+            self.cost = Cost(2 * self._spent + left, memory, self._draw_seconds)
+        else:
+            self.cost = Cost(0, min(5e7 * self._spent, budget.memory), self._draw_seconds)
+        return self
 
     def describe(self) -> str:
         text = f"branch on {counted(self.model.size, 'variable')}, solving remainders that look alike once"
@@ -137,6 +136,25 @@ def find_state(model: Model, seed: int, budget: Budget) -> Array:
     if state is None or counts.constant == -np.inf:
         raise ZeroWeightError
     return state
+
+
+def _stages(encoding: Encoding) -> Array:
+    """An order of branching that uses up the model's symmetry as slowly as it can.
+
+    It singles out a variable of the smallest cell, again and again. Those that this also singles
+    out form one stage. A Latin square is thus filled row by row, and the open rows stay alike.
+    """
+    graph, size = encoding.graph(), len(encoding.cards)
+    partition, stages = _native.groups.Partition(graph), np.zeros(size, np.int32)
+    for _ in range(_MOST_STAGES):
+        cells = partition.cells(size)
+        sizes = np.bincount(cells)[cells]
+        (alike,) = np.nonzero(sizes > 1)
+        if not len(alike):
+            break
+        stages[alike] += 1
+        partition.individualize(int(alike[sizes[alike].argmin()]))
+    return stages
 
 
 def _as_counts(model: Model) -> tuple[Model, Array]:

@@ -96,7 +96,7 @@ def _wide_components(model: Model, component: Array, budget: Budget) -> Array:
     """For each component, whether eliminating it takes large tables."""
     skeleton = Blueprint.of(model).skeleton()
     native = native_model(skeleton)
-    order, _ = _native.elimination.find_order(native, 0, _NARROW, 0, budget.poll)
+    order, _ = _native.elimination.find_order(native, 0, _NARROW, 0, 0, budget.poll)
     joined = _native.structure.find_components(native)  # with the counters
     stuck = np.bincount(joined) > np.bincount(joined[order], minlength=joined.max() + 1)
     return np.bincount(component, stuck[joined[: model.size]]) > 0

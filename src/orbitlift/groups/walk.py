@@ -20,7 +20,7 @@ from orbitlift.parallel import run_stack
 
 Found = TypeVar("Found")
 
-_PIECE_WORK = 30_000_000
+_PIECE_WORK, _SAMPLING_WORK = 20_000_000, 40_000_000
 
 
 @dataclass(frozen=True)
@@ -110,22 +110,25 @@ class Walk(HoldsNative):
         unpruned = self.impossible or not self.model.has_zeros
         orbits = 1.5 * self.fewest_orbits() if unpruned else 0
         if orbits < 1e5:
-            beam = np.clip(2e7 / (start.work / start.visited) / self.model.size, 8, 400)
+            beam = np.clip(
+                _SAMPLING_WORK / 4 / start.work * start.visited / self.model.size, 24, 300
+            )
             orbits = max(orbits, start.visited, self._sample_levels(int(beam), budget))
         return Estimate(orbits, pace * orbits)
 
     def _sample_levels(self, beam: int, budget: Budget) -> float:
-        """Follows at most `beam` random candidates per level, each standing for those left out."""
+        """Follows at most `beam` random orbits per level, each standing for those left out."""
         rng = np.random.default_rng(0)
-        candidates, each, orbits, work = self.root, 1.0, 0.0, 0
-        while len(candidates) and orbits < 1e15 and work < 10 * _PIECE_WORK:
-            if len(candidates) > beam:
-                each *= len(candidates) / beam
-                candidates = candidates[rng.choice(len(candidates), beam, replace=False)]
-            level = self.run(candidates, budget, descend=False, work=10 * _PIECE_WORK)
-            candidates, orbits = level.candidates, orbits + each * level.visited
-            work += level.work
-        return orbits
+        candidates, each, orbits, work, depth = self.root, 1.0, 0.0, 0, 0
+        while len(candidates) and orbits < 1e15 and work < _SAMPLING_WORK:
+            level = self.run(rng.permutation(candidates), budget, beam, descend=False)
+            children = (level.candidates[:, :-1] != self._base).sum(axis=1) > depth
+            each *= len(candidates) / (len(candidates) - np.count_nonzero(~children))
+            candidates, orbits = level.candidates[children], orbits + each * level.visited
+            work, depth = work + level.work, depth + 1
+        # Lines that go deep are rare under constraints, and a sample tends to miss them.
+        doubt = 100 if len(candidates) else min(each, 10) if self.model.has_zeros else 1
+        return orbits * doubt
 
     def pieces(
         self,

@@ -9,7 +9,7 @@ from orbitlift import _native
 from orbitlift.model.arrays import flat_rows, ints
 from orbitlift.model.factors import Counts, Model
 
-SECONDS_PER_WORK = 5e-9
+SECONDS_PER_WORK = 8e-9
 """Native loops count their work, which unlike time is the same in every run."""
 
 

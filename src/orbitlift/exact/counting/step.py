@@ -103,6 +103,7 @@ class Count:
 
         joints = Joints.plan(goal.joints, model.cards, families, tallies, layout, number)
         elimination = Elimination.plan(blueprint, replace(goal, joints=joints.scopes), budget)
+        elimination = elimination.improved(budget) if len(others) < model.size / 2 else elimination
         slow = 8 + model.log_states / 50 if model.semiring.exact else 1
         memory = slow * sum(tally.count * (12 * tally.states + 40) for tally in tallies)
         cost = Cost(slow * cells * _SECONDS_PER_CELL, memory, 5e-8 * model.size)

@@ -59,7 +59,7 @@ class Tallies:
         return loads
 
     def multiplicities(self, semiring: Semiring) -> Array:
-        """The number of ways to give the blocks their states, renamings included, for each tally."""
+        """For each tally, the ways to give the blocks their states, renamings included."""
         numbers = range(max(self.blocks, self.states) + 1)
         if semiring.exact:
             factorials = np.multiply.accumulate(np.array([1, *numbers[1:]], object))

@@ -125,7 +125,7 @@ def _total(factor: Counts, families: list[Family], layout: Layout) -> Total | No
 
 
 def _reach(scope: Array, layout: Layout) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
-    """The family of each block in a scope, and its other variables; None unless these are firsts."""
+    """Each block's family and the other variables, if the scope is on the first blocks only."""
     owners = layout.family[scope]
     inside = scope[owners >= 0]
     blocks = set(zip(layout.family[inside].tolist(), layout.block[inside].tolist(), strict=True))
