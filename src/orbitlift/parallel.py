@@ -9,23 +9,24 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from orbitlift.budget import Budget
 
 Function = Callable[[Any, Any, Budget], Any]
+Workers = tuple[Callable[[Any], Future[Any]], Callable[[], int]]
+"""One function starts a task, and the other tells how many can run at once."""
 
 
-@dataclass(frozen=True)
-class Workers:
-    """Somewhere to send pieces."""
+def checked(budget: Budget) -> Budget:
+    """Raises if the budget names a cluster that cannot run pieces, whether or not any will come."""
+    if budget.scheduler is not None:
+        from orbitlift.cluster import connected
 
-    slots: int
-    submit: Callable[[Any], Any]
-    """Starts a task and returns its future."""
-    wait: Callable[[list[Any]], Iterable[Any]]
-    """Returns those futures that are done, after a short wait if none is."""
+        with connected(budget):
+            pass
+    return budget
 
 
 def run_all(function: Function, shared: Any, tasks: Iterable[Any], budget: Budget) -> list[Any]:
@@ -48,37 +49,30 @@ def run_stack(
             key, task = waiting.pop()
             yield key, function(shared, task, budget)
         return
-    with _workers(function, shared, budget) as workers:
-        running: dict[Any, Any] = {}
+    with _workers(function, shared, budget) as (submit, slots):
+        running: dict[Future[Any], Any] = {}
         while waiting or running:
             budget.poll()
-            # A few more than there are slots, so that none idles while results travel.
-            while waiting and len(running) < 2 * workers.slots:
+            room = 2 * slots()  # more than can run, so that no worker idles while results travel
+            while waiting and len(running) < room:
                 key, task = waiting.pop()
-                running[workers.submit(task)] = key
-            for future in workers.wait(list(running)):
+                running[submit(task)] = key
+            for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
 
 
 @contextmanager
 def _workers(function: Function, shared: Any, budget: Budget) -> Iterator[Workers]:
     if budget.scheduler is not None:
-        from orbitlift.cluster import cluster
+        from orbitlift.cluster import cluster_job
 
-        with cluster(function, shared, budget) as (slots, submit, finished):
-            yield Workers(slots, submit, finished)
+        with cluster_job(function, shared, budget) as job:
+            yield job.submit, job.slots
         return
-
     own = replace(budget, progress=None)
-
-    def first_done(futures: list[Future[Any]]) -> Iterable[Future[Any]]:
-        return wait(futures, timeout=0.1, return_when=FIRST_COMPLETED).done
-
     pool = ThreadPoolExecutor(budget.jobs, thread_name_prefix="orbitlift")
     try:
-        yield Workers(
-            budget.jobs, lambda task: pool.submit(function, shared, task, own), first_done
-        )
+        yield lambda task: pool.submit(function, shared, task, own), lambda: budget.jobs
     finally:
         own.cancelled = True
         pool.shutdown(cancel_futures=True)
