@@ -148,7 +148,12 @@ def test_closed_streams_are_no_bug(run, monkeypatch):
 
 def start_streaming(run, **streams):
     run("generate triangles 10 -o m.uai")
-    return subprocess.Popen([*COMMAND, "orbits", "m.uai"], **streams)
+    # A test run in the background ignores SIGINT, and its children would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen([*COMMAND, "orbits", "m.uai", "--time-limit", "120"], **streams)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @posix
