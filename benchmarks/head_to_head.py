@@ -1,0 +1,136 @@
+"""The largest model that each solver finishes within the cap, and their times at a common size."""
+
+import json
+import math
+from dataclasses import dataclass
+
+import orbitlift as ol
+from benchmarks import families, solvers
+from benchmarks.harness import FULL_CAP, OUTPUT, ROOT, Bench, Result, figure, table
+
+Ladder = dict[int, Result]
+OURS_Z, OURS_MPE = "orbitlift, Z", "orbitlift, MPE"
+Z = {OURS_Z: solvers.our_z, "Ganak, Z": solvers.ganak_z, "pyAgrum, Z": solvers.agrum_z}
+MPE = {OURS_MPE: solvers.our_mpe, "toulbar2, MPE": solvers.toulbar_mpe}
+HOPELESS = 3  # caps
+METHOD = f"""\
+Each solver climbs a ladder of sizes on one thread, from the same shuffled ground factors, and
+building its model counts in its time. A ladder ends at its first failure, or before a rung that a
+power law through the last two puts past {HOPELESS} times the cap. A cell has the largest size
+solved, with `+` if the ladder ends there. A peer's cell adds its time over ours at the largest size
+that both solved, so under 1 is our loss. Answers are compared wherever two solvers finish. For MPE,
+pigeons gain from a seat, smokers would rather differ from friends, and triangles cost while edges
+gain, so that no best state is constant."""
+
+
+@dataclass(frozen=True)
+class Contest:
+    title: str
+    model: families.Family
+    sizes: list[int]
+    target: int | None = None
+    mpe_model: families.Family | None = None
+
+
+CONTESTS = {
+    "pairwise": Contest(
+        "pairwise", ol.models.pairwise, [14, 18, 20, 22, 24, 26, 28, 32, 40, 100, 1000, 5000], 5000
+    ),
+    "two-holes": Contest(
+        "pigeons in 2 holes",
+        families.two_holes,
+        [10, 13, 15, 17, 20, 22, 24, 30, 100, 1000, 3000],
+        3000,
+        families.rewarded_two_holes,
+    ),
+    "n-holes": Contest(
+        "n pigeons in n holes",
+        families.square_holes,
+        [4, 5, 6, 7, 8, 9, 10, 12, 20, 30, 40],
+        40,
+        families.rewarded_square_holes,
+    ),
+    "smokers": Contest(
+        "friends-and-smokers",
+        ol.models.smokers,
+        [12, 16, 18, 20, 23, 26, 28, 32, 100, 1000, 3000],
+        3000,
+        families.contrary_smokers,
+    ),
+    "triangles": Contest(
+        "triangles", ol.models.triangles, [*range(6, 13)], 11, families.frustrated_triangles
+    ),
+    "rook": Contest("rook's graph, n x n", families.rook, [*range(3, 11)]),
+    "latin": Contest("Latin squares", families.latin_squares, [3, 4, 5, 6, 7, 8, 12, 20]),
+    "grid": Contest("random grid, n x n", families.grid, [6, 10, 13, 16, 19, 22, 25, 28, 40]),
+}
+
+
+def solved(ladder: Ladder) -> dict[int, float]:
+    return {size: result.seconds for size, result in ladder.items() if not result.failure}
+
+
+def is_hopeless(ladder: Ladder, size: int, cap: float) -> bool:
+    """A power law underrates exponential growth, so this errs towards trying."""
+    if len(ladder) < 2:
+        return False
+    (a, before), (b, last) = list(solved(ladder).items())[-2:]
+    power = math.log(last / before) / math.log(b / a)
+    return last > cap / 15 and last * (size / b) ** power > HOPELESS * cap
+
+
+def climb(bench: Bench, contest: Contest, solver: str) -> Ladder:
+    model = contest.model if solver in Z else contest.mpe_model or contest.model
+    ladder: Ladder = {}
+    for size in contest.sizes:
+        if size != contest.target and is_hopeless(ladder, size, bench.cap):
+            break
+        label = f"{contest.title}, {size}, {solver}"
+        ladder[size] = bench.measure(label, (Z | MPE)[solver], model, size)
+        if ladder[size].failure:
+            break
+    return ladder
+
+
+def compete(bench: Bench, contest: Contest) -> dict[str, Ladder]:
+    ladders = {solver: climb(bench, contest, solver) for solver in Z | MPE}
+    for size in contest.sizes:
+        for rivals, tolerance in ((Z, 1e-6), (MPE, 1e-4)):  # toulbar2 rounds its costs
+            results = [ladders[solver][size] for solver in rivals if size in ladders[solver]]
+            bench.check(f"{contest.title}, {size}", *results, tolerance=tolerance)
+    return ladders
+
+
+def cell(contest: Contest, ladders: dict[str, Ladder], solver: str) -> str:
+    times = solved(ladders[solver])
+    if not times:
+        return "none"
+    largest, ours = max(times), solved(ladders[OURS_Z if solver in Z else OURS_MPE])
+    text = f"{largest:,}{'+' * (largest == contest.sizes[-1])}"
+    if solver in (OURS_Z, OURS_MPE):
+        return f"**{text}** in {figure(times[largest])} s"
+    common = max(times.keys() & ours.keys(), default=None)
+    return f"{text} ({figure(times[common] / ours[common])}x at {common:,})" if common else text
+
+
+def run(bench: Bench) -> str:
+    """Families that were not asked for keep their results from an earlier run with this cap."""
+    from benchmarks.plot import plot
+
+    folder = OUTPUT / f"ladders-{bench.cap:g}s"
+    folder.mkdir(exist_ok=True)
+    for name, contest in bench.chosen(CONTESTS).items():
+        (folder / f"{name}.json").write_text(json.dumps(compete(bench, contest), default=vars))
+    rows, curves = [], {}
+    for name, contest in CONTESTS.items():
+        if (path := folder / f"{name}.json").exists():
+            ladders = {
+                solver: {int(size): Result(**fields) for size, fields in ladder.items()}
+                for solver, ladder in json.loads(path.read_text()).items()
+            }
+            target = f"{contest.target:,}" if contest.target else ""
+            rows.append([contest.title, target, *(cell(contest, ladders, s) for s in ladders)])
+            curves[contest.title] = {solver: solved(it) for solver, it in ladders.items()}
+    complete = bench.cap == FULL_CAP and len(rows) == len(CONTESTS)
+    plot(curves, bench.cap).savefig((ROOT / "docs/figures" if complete else OUTPUT) / "scaling.svg")
+    return f"{METHOD}\n\n{table(['Model', 'Target for Z', *Z, *MPE], rows)}"
