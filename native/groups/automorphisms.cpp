@@ -146,50 +146,54 @@ bool Automorphisms::guess(int top) {
     image_[last] = first, preimage_[first] = last;
     support_.push_back(last);
   }
-  const bool found = preserves_arcs() || (extend_guess(support_.size()) && preserves_arcs());
+  const bool found = preserves_arcs() || (extend_guess() && preserves_arcs());
   if (found) orbits_.add(support_, image_, points_);
   for (const int v : support_) preimage_[image_[v]] = image_[v], image_[v] = v;
   return found;
 }
 
 // Exchanging two rows of a matrix also exchanges their entries, which refinement cannot pair up
-// yet. So each neighbour that a moved vertex would lose goes to the one with its image's
-// neighbours.
-bool Automorphisms::extend_guess(std::size_t known) {
-  const Graph& graph = partition_->graph();
-  // Lists the unmoved neighbours of `own` that `other` lacks, by a hash of their own neighbours.
-  const auto collect = [&](int own, int other, bool as_source, auto& list) {
-    list.clear();
-    for (const Arc& arc : graph.around(other)) label_to_[arc.to] = arc.label;
-    for (const auto [v, label] : graph.around(own)) {
-      if (label_to_[v] == label || (as_source ? image_ : preimage_)[v] != v) continue;
-      std::uint64_t hash = 0;
-      for (const Arc& arc : graph.around(v)) {
-        hash += scramble(std::uint64_t{arc.label} << 32 | (as_source ? image_[arc.to] : arc.to));
-      }
-      list.emplace_back(hash, v);
-      partition_->add_work(graph.around(v).size() + 4);
-    }
-    for (const Arc& arc : graph.around(other)) label_to_[arc.to] = 0;
-    std::sort(list.begin(), list.end());
-  };
-  for (std::size_t i = 0; i < known; ++i) {
-    const int v = support_[i];
-    collect(v, image_[v], true, sources_);
-    collect(image_[v], v, false, targets_);
+// yet. So each neighbour that a moved vertex would lose goes to the one with like neighbours.
+bool Automorphisms::extend_guess() {
+  for (std::size_t i = 0; i < support_.size(); ++i) {
+    list_unmatched(support_[i], true, sources_);
+    list_unmatched(image_[support_[i]], false, targets_);
     if (sources_.size() != targets_.size()) return false;
     for (std::size_t k = 0; k < sources_.size(); ++k) {
       const auto [hash, from] = sources_[k];
       const int to = targets_[k].second;
-      if (hash != targets_[k].first || to == from) return false;
-      // It must go where the first path has it, or the map would not keep the partition.
-      if (partition_->cell_of(to) != partition_->cell_of(partition_->order()[leaf_place_[from]]))
-        return false;
+      const bool keeps_partition = partition_->cell_of(to) == first_path_cell(from);
+      if (hash != targets_[k].first || to == from || !keeps_partition) return false;
       image_[from] = to, preimage_[to] = from;
       support_.push_back(from);
     }
   }
   return std::all_of(support_.begin(), support_.end(), [&](int v) { return preimage_[v] != v; });
+}
+
+// The unmapped neighbours that `own` has and its partner in the guess lacks, sorted by a hash of
+// their own neighbours. One of those that must move, but is not mapped yet, counts by its cell.
+void Automorphisms::list_unmatched(int own, bool as_source,
+                                   std::vector<std::pair<std::uint64_t, int>>& list) {
+  const Graph& graph = partition_->graph();
+  const std::vector<int>& partner = as_source ? image_ : preimage_;
+  const auto name_of = [&](int v) -> std::uint32_t {
+    if (partner[v] != v) return as_source ? partner[v] : v;
+    const int wanted = first_path_cell(v), actual = partition_->cell_of(v);
+    return wanted == actual ? v : ~(as_source ? wanted : actual);
+  };
+  list.clear();
+  for (const Arc& arc : graph.around(partner[own])) label_to_[arc.to] = arc.label;
+  for (const auto [v, label] : graph.around(own)) {
+    if (label_to_[v] == label || partner[v] != v) continue;
+    std::uint64_t hash = label;
+    for (const Arc& arc : graph.around(v))
+      hash += scramble(std::uint64_t{arc.label} << 32 | name_of(arc.to));
+    list.emplace_back(hash, v);
+    partition_->add_work(2 * graph.around(v).size() + 4);
+  }
+  for (const Arc& arc : graph.around(partner[own])) label_to_[arc.to] = 0;
+  std::sort(list.begin(), list.end());
 }
 
 bool Automorphisms::preserves_arcs() {

@@ -51,7 +51,12 @@ class Automorphisms {
   bool match(int top, int level, int vertex);
   bool match_below(int top, int level);
   bool guess(int top);
-  bool extend_guess(std::size_t known);
+  bool extend_guess();
+  void list_unmatched(int own, bool as_source, std::vector<std::pair<std::uint64_t, int>>& list);
+  // The current cell that lies where the first path has the vertex.
+  int first_path_cell(int v) const {
+    return partition_->cell_of(partition_->order()[leaf_place_[v]]);
+  }
   bool preserves_arcs();
 
   Partition* partition_ = nullptr;

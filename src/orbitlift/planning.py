@@ -123,7 +123,7 @@ class Plan:
             f"after evidence and simplification, {free.size:,} and {free.factor_count:,}",
             f"brute force: {scientific(free.log_states, 3)} states, "
             + (format_time(math.exp(brute_force)) if brute_force < 600 else "no end in sight"),
-            f"this plan: about {format_time(root.cost.seconds)} and {format_size(root.cost.memory)}",
+            f"this plan: about {format_time(self.seconds)} and {format_size(self.memory)}",
         ]
         for depth, step in _rows(root):
             cost = format_time(step.cost.seconds)

@@ -65,7 +65,8 @@ def follows(model, rates, matrix, values=False, visits=200):
 @pytest.mark.parametrize("name", MODELS)
 def test_steps_follow_the_exact_matrix(name, values):
     model = MODELS[name]()
-    for method, rates in {**RATES, "mixed": {"sweep": 1, "group": 1, "jump": 1}}.items():
+    analysed = {"orbit-jump": {"jump": 1}, "mixed": {"sweep": 1, "group": 1, "jump": 1}}
+    for method, rates in {**RATES, **analysed}.items():
         matrix = ol.mixing(model, method=method, burnside_steps=2, values=values).matrix
         if method in ("gibbs", "lifted"):
             matrix = np.linalg.matrix_power(matrix, len(model.variables))

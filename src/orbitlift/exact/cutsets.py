@@ -19,7 +19,8 @@ from orbitlift.groups.encoding import Encoding
 from orbitlift.model.arrays import Array
 from orbitlift.model.factors import Model
 
-_DEPTH, _MOST_CELLS, _MOST_ESTIMATES = 3, 3, 3
+_DEPTH, _MOST_CELLS, _MOST_ESTIMATES = 3, 3, 2
+_HOPELESS = 1e6  # seconds; if the most promising cutset takes this long, so do the others
 
 
 def plan_orbit_sum(
@@ -38,6 +39,8 @@ def plan_orbit_sum(
             step = step.estimated(budget)
             if step.cost.seconds < to_beat:
                 best, to_beat = step, step.cost.seconds
+            if step.cost.seconds > _HOPELESS:
+                break
     return best
 
 

@@ -45,7 +45,7 @@ class Elimination(HoldsNative):
     def plan(
         cls, blueprint: Blueprint, goal: Goal, budget: Budget, given: int = 0, repeats: float = 1
     ) -> Elimination:
-        """With an order that is quick to find. `repeats` is the number of given states to expect."""
+        """With an order that is quick to find, for about `repeats` given states."""
         blueprint = replace(blueprint, scopes=[*blueprint.scopes], makers=[*blueprint.makers])
         cards = np.concatenate(blueprint.cards)
         for scopes in goal.joints:

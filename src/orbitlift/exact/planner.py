@@ -33,7 +33,7 @@ AnyStep = TypeVar("AnyStep", bound=Step)
 METHODS = ("auto", "orbits", "elimination", "search")
 
 _DENSE = 40  # pair factors per variable; past this, some table must have over 2**40 cells
-_HOPELESS = 1e10  # seconds; a search that is estimated at more gets no last trial
+_HOPELESS = 1e10  # seconds; search on soft factors gets no last trial past this estimate
 _PROBE_SECONDS = 3.0  # what search gets to prove itself when nothing else can finish
 
 
@@ -136,15 +136,15 @@ class _Planner:
             promising = symmetric or model.has_zeros or _may_have_symmetry(encode(model, True))
             search = Search(model, encoding, goal, budget) if promising else None
         if search:
-            yield search.probe(trial(10 * look + 0.25 * model.has_zeros), budget)
+            yield search.probe(trial(10 * look + 1.0 * model.has_zeros), budget)
         if symmetric and self._seconds(rival()) > 0.03 + 3e-4 * model.terms:
             yield plan_orbit_sum(model, encoding, goal, self._seconds(rival()), budget)
-        if search and trial(math.inf) > 0.03:
+        if search and not model.has_zeros and trial(math.inf) > 0.1:
             yield search.probe(trial(_PROBE_SECONDS / 4), budget)
         if isinstance(best := rival(), Eliminate | OrbitSum):
             yield best.improved(budget)
-        if search and trial(math.inf) > _PROBE_SECONDS / 2 and search.cost.seconds < _HOPELESS:
-            yield search.probe(trial(_PROBE_SECONDS * 3 / 4), budget)
+        if search and trial(math.inf) > 1 and (model.has_zeros or search.cost.seconds < _HOPELESS):
+            yield search.probe(trial(_PROBE_SECONDS), budget)
 
     def _peel(self, model: Model, goal: Goal) -> Step | None:
         return None if self.peeled else Peel.plan(model, goal, replace(self, peeled=True).solve)

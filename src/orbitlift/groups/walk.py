@@ -20,7 +20,7 @@ from orbitlift.parallel import run_stack
 
 Found = TypeVar("Found")
 
-_PIECE_WORK, _SAMPLING_WORK = 20_000_000, 40_000_000
+_PIECE_WORK, _SAMPLING_WORK = 20_000_000, 25_000_000
 
 
 @dataclass(frozen=True)

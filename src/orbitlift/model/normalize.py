@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -146,10 +147,13 @@ def _transpose_each(weights: Array, axes: Array) -> Array:
     return result
 
 
-def _sorted_scopes(tables: Tables) -> Array:
-    if len(tables.shape) == 2:
-        return np.column_stack([np.minimum(*tables.scopes.T), np.maximum(*tables.scopes.T)])
-    return np.sort(tables.scopes)
+def _sorted_scopes(scopes: Array) -> Array:
+    if scopes.shape[1] not in (2, 3):
+        return np.sort(scopes)
+    # Sorting millions of short rows is far slower than comparing whole columns.
+    low, high = reduce(np.minimum, scopes.T), reduce(np.maximum, scopes.T)
+    middle = [reduce(np.bitwise_xor, [*scopes.T, low, high])] if scopes.shape[1] == 3 else []
+    return np.stack([low, *middle, high]).T
 
 
 def _ascending(group: Any, cards: Array) -> Any:
@@ -159,6 +163,11 @@ def _ascending(group: Any, cards: Array) -> Any:
         scopes, values = (np.take_along_axis(a, order, 1) for a in (group.scopes, group.values))
         counts = replace(group, scopes=scopes, values=values)
         return flip(counts, (cards[scopes] == 2).all(axis=1) & (values[:, 0] == 0))
+    if group.shape[:1] == group.shape[1:] != ():  # square, and common enough for a shortcut
+        weights = np.concatenate([group.weights, group.weights.swapaxes(1, 2)])
+        swapped = group.scopes[:, 0] > group.scopes[:, 1]
+        which = ints(group.which + swapped * len(group.weights))
+        return Tables(weights, which, _sorted_scopes(group.scopes))
     axes = np.argsort(np.array(group.shape, np.int64) * len(cards) + group.scopes)
     first, which = distinct_rows(np.column_stack([group.which, axes]))
     weights = _transpose_each(group.weights[group.which[first]], axes[first])
@@ -172,10 +181,9 @@ def _identity(group: Factors) -> Array:
 
 def _merge(group: Any, cards: Array, semiring: Semiring) -> Any:
     """Multiplies the factors that have the same variables."""
-    if isinstance(group, Tables):
-        keys = np.sort(row_keys(_sorted_scopes(group)))
-        if (keys[1:] != keys[:-1]).all():
-            return group
+    keys = np.sort(row_keys(_sorted_scopes(group.scopes)))
+    if (keys[1:] != keys[:-1]).all():
+        return group
     group = _ascending(_dedupe(group), cards)
     first, owner = distinct_rows(_identity(group))
     ordered = np.sort(owner.astype(np.int64) << 32 | group.which) & 0xFFFFFFFF

@@ -14,7 +14,7 @@ Rates = Mapping[str, float]
 
 RATES: Mapping[str, Rates] = {
     "mixed": {"sweep": 1},  # until `tuning` has weighed its other parts
-    "orbit-jump": {"jump": 1},
+    "orbit-jump": {"jump": 1, "group": 1},  # so a rejected jump does not repeat the same state
     "lifted": {"sweep": 1, "group": 1},
     "gibbs": {"sweep": 1},
     "burnside": {"burnside": 1},
