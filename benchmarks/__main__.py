@@ -59,6 +59,7 @@ def main() -> None:
     if not options.cap > 0:
         parser.error("the cap must be positive")
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    os.environ["PYTHONWARNINGS"] = "ignore:resource_tracker"  # killed Dask workers leave locks
     OUTPUT.mkdir(parents=True, exist_ok=True)
     faults = []
     for section, _, families in asked:

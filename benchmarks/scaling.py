@@ -11,10 +11,10 @@ from benchmarks.families import rook
 from benchmarks.harness import Bench, Result, at_least, figure, table, targets
 from benchmarks.solvers import load_orbitlift
 from orbitlift.budget import Budget
-from orbitlift.parallel import run_all
+from orbitlift.parallel import largest_bundle, run_all
 
 ROWS, COLUMNS = 5, range(6, 14)  # the board widens until its sum takes a third of the cap
-EMPTY_PIECES = 500
+EMPTY_PIECES = 300
 CORES = (100, 1000)
 
 
@@ -57,7 +57,8 @@ def dispatch() -> Callable:
 
 def speed_up(work: float, piece: float, pace: float, cores: int) -> float:
     """Pieces double until all cores are busy and halve at the end; one client hands them out."""
-    return work / (max(work / cores, work / piece / pace) + 2 * math.log2(cores) * piece)
+    handing_out = work / piece / largest_bundle(cores) / pace
+    return work / (max(work / cores, handing_out) + 2 * math.log2(cores) * piece)
 
 
 def _outlook(one: Result, empty: Result) -> str:
@@ -71,10 +72,12 @@ def _outlook(one: Result, empty: Result) -> str:
     header = ["Work on one core", *(f"Estimated speed-up, {cores:,} cores" for cores in CORES)]
     return (
         f"The job has {len(pieces):,} pieces, of {figure(mean)} s on average and "
-        f"{figure(max(pieces))} s at most. The client hands out {figure(pace)} empty pieces a "
+        f"{figure(max(pieces))} s at most. The client hands out {figure(pace)} empty bundles a "
         "second, sharing the machine with the scheduler and the workers. The estimate takes the "
-        "longer of work / cores and pieces / pace, plus 2 log2(cores) pieces in a row to fan out "
-        f"and in.\n\n{table(header, rows)}"
+        "longer of work / cores and bundles / pace, plus 2 log2(cores) pieces in a row to fan out "
+        "and in. It assumes full bundles, of "
+        f"{' and '.join(str(largest_bundle(cores)) for cores in CORES)} pieces, and was not "
+        f"measured on that many cores.\n\n{table(header, rows)}"
     )
 
 
@@ -85,7 +88,7 @@ def run(bench: Bench) -> str:
             break
     threads = bench.measure("two threads", orbit_sum, columns, 2, stretch=3)
     workers = bench.measure("two workers", orbit_sum, columns, 1, True, stretch=3)
-    empty = bench.measure("empty pieces", dispatch, stretch=3)
+    empty = bench.measure("empty pieces", dispatch, stretch=5)
     finished = [it for it in (one, threads, workers) if not it.failure]
     bench.check("scaling", *(Result(0, answer=it.answer[0]) for it in finished))
     header = ["Z by orbits", "One thread", "Two threads", "Two Dask workers"]

@@ -11,6 +11,7 @@ is bytes or a nested function: those travel by value, and so load where orbitlif
 from __future__ import annotations
 
 import asyncio
+import logging
 import pickle
 import threading
 import time
@@ -43,8 +44,7 @@ def connected(budget: Budget) -> Iterator[Any]:
         yield client
     finally:
         if client is not budget.scheduler:
-            with suppress(OSError):
-                client.close(timeout=CONNECT_SECONDS)
+            _close(client)
 
 
 @contextmanager
@@ -102,8 +102,11 @@ class Job:
     async def _run(self, task: bytes) -> Any:
         key = f"orbitlift-{uuid.uuid4().hex}"
         future = self._client.submit(self._call, task, key=key, pure=False)
+        # Dask logs tracebacks if a gather is cancelled. Releasing its future ends it quietly.
+        gathering = asyncio.ensure_future(self._client.gather(future))
+        gathering.add_done_callback(lambda done: done.cancelled() or done.exception())
         try:
-            version, outcome = await self._client.gather(future)
+            version, outcome = await asyncio.shield(gathering)
         except distributed.KilledWorker:
             raise LimitError(
                 "several Dask workers died on the same piece, probably for lack of memory"
@@ -132,6 +135,16 @@ def _client(scheduler: Any) -> Any:
         return distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # each transport and address parser has errors of its own
         raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
+
+
+def _close(client: Any) -> None:
+    log = logging.getLogger("distributed.client")
+    disabled, log.disabled = log.disabled, True  # it logs a traceback if it was reconnecting
+    try:
+        with suppress(OSError):
+            client.close(timeout=CONNECT_SECONDS)
+    finally:
+        log.disabled = disabled
 
 
 def _start(client: Any, exchange: Coroutine[Any, Any, Any]) -> Future[Any]:

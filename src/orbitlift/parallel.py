@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from orbitlift.budget import Budget
@@ -49,16 +50,30 @@ def run_stack(
             key, task = waiting.pop()
             yield key, function(shared, task, budget)
         return
-    with _workers(function, shared, budget) as (submit, slots):
-        running: dict[Future[Any], Any] = {}
+    with _workers(partial(_run_bundle, function), shared, budget) as (submit, slots):
+        running: dict[Future[Any], list[Any]] = {}
         while waiting or running:
             budget.poll()
             room = 2 * slots()  # more than can run, so that no worker idles while results travel
             while waiting and len(running) < room:
-                key, task = waiting.pop()
-                running[submit(task)] = key
+                size = max(min(len(waiting) // room, largest_bundle(room // 2)), 1)
+                bundle = [waiting.pop() for _ in range(size)]
+                running[submit([task for _, task in bundle])] = [key for key, _ in bundle]
             for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+                yield from zip(running.pop(future), future.result(), strict=True)
+
+
+def largest_bundle(slots: int) -> int:
+    """How many pieces may travel together. Dask spends milliseconds on each journey."""
+    return min(1 + slots // 8, 16)
+
+
+def _run_bundle(function: Function, shared: Any, tasks: list[Any], budget: Budget) -> list[Any]:
+    results = []
+    for task in tasks:
+        budget.poll()
+        results.append(function(shared, task, budget))
+    return results
 
 
 @contextmanager

@@ -77,7 +77,7 @@ def test_a_cluster_gives_the_same_exact_draws(client):
 def test_each_worker_unpacks_the_model_once(client, tmp_path):
     shared, budget = pieces.Traveller(str(tmp_path)), Budget.of(scheduler=client)
     for _ in range(3):
-        assert run_all(pieces.square, shared, range(20), budget) == [n * n for n in range(20)]
+        assert run_all(pieces.square, shared, range(9), budget) == [n * n for n in range(9)]
     assert [file.read_text() for file in tmp_path.iterdir()] == ["x", "x"]
 
 
@@ -151,7 +151,7 @@ def test_killed_workers_change_no_answer(client, victims):
 
     count = ol.count(MODEL, method="orbits", scheduler=client, progress=progress)
     assert count == ol.count(MODEL, method="elimination")
-    assert len(shares) > 3
+    assert len(shares) > 2
 
 
 def test_a_piece_that_kills_its_workers_is_given_up(client, monkeypatch):

@@ -10,14 +10,14 @@ from orbitlift.parallel import run_all
 from tests.parallel import pieces
 
 pytestmark = pytest.mark.usefixtures("small_pieces")
-MODEL = ol.models.triangles(6)
+MODEL = ol.models.triangles(7)
 TRIANGLE_FREE = ol.models.triangles(7, triangle=-math.inf)
 
 
-@pytest.mark.parametrize("jobs", [1, 3])
+@pytest.mark.parametrize("jobs", [1, 3, 24])  # with 24, pieces travel in bundles
 def test_results_come_in_the_order_of_the_tasks(jobs):
-    squares = run_all(pieces.square, None, range(50), Budget.of(jobs=jobs))
-    assert squares == [task**2 for task in range(50)]
+    squares = run_all(pieces.square, None, range(500), Budget.of(jobs=jobs))
+    assert squares == [task**2 for task in range(500)]
 
 
 def test_an_error_in_a_piece_reaches_the_caller():
@@ -25,7 +25,7 @@ def test_an_error_in_a_piece_reaches_the_caller():
         run_all(pieces.refuse, None, range(9), Budget.of(jobs=3))
 
 
-@pytest.mark.parametrize("jobs", [1, 2, 5])
+@pytest.mark.parametrize("jobs", [1, 2, 24])
 def test_counts_and_sums_do_not_depend_on_the_threads(jobs):
     model, reports = TRIANGLE_FREE, []
     plan = ol.plan(model, method="orbits", jobs=jobs, progress=lambda *it: reports.append(it))
@@ -62,6 +62,6 @@ def stopped_after(count, jobs, monkeypatch):
 @pytest.mark.parametrize("jobs", [1, 3])
 def test_a_stopped_sum_gives_a_lower_bound(jobs, monkeypatch):
     log_z = ol.log_partition(MODEL)
-    early, late = (stopped_after(count, jobs, monkeypatch) for count in (1, 8))
+    early, late = (stopped_after(count, jobs, monkeypatch) for count in (1, 20))
     assert -math.inf < early.log_z_lower_bound < late.log_z_lower_bound < log_z
     assert 0 < early.share_done < late.share_done < 1
