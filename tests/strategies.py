@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import orbitlift as ol
 from orbitlift.model.factor_graph import model_of
+from orbitlift.model.factors import Counts
 
 
 def all_states(cards):
@@ -116,3 +117,63 @@ def assert_draws_follow(draws, cards, chances):
     counts, expected = (np.concatenate([x, events @ x]) for x in (seen, len(draws) * chances))
     variance = (expected * (1 - expected / len(draws))).clip(0)
     assert (abs(counts - expected) <= np.sqrt(48 * variance) + 16).all()
+
+
+def shuffled(graph, seed):
+    """The same model with its variables, factors and axes in another order. Names stay."""
+    rng, model, names = np.random.default_rng(seed), model_of(graph), list(graph.variables)
+    other = ol.FactorGraph()
+    for v in rng.permutation(model.size):
+        other.add_variable(names[v], graph.values(names[v]))
+    factors = [(group, row) for group in model.factors for row in range(len(group.which))]
+    for group, row in (factors[i] for i in rng.permutation(len(factors))):
+        axes, weights = rng.permutation(group.scopes.shape[1]), group.weights[group.which[row]]
+        scope = [names[v] for v in group.scopes[row, axes]]
+        if isinstance(group, Counts):
+            values = (
+                graph.values(v)[x] for v, x in zip(scope, group.values[row, axes], strict=True)
+            )
+            other.add_count_factor(list(zip(scope, values, strict=True)), weights, log=True)
+        else:
+            other.add_factor(scope, np.transpose(weights, axes), log=True)
+    return other
+
+
+def relational_model(seed):
+    """Two kinds of individuals with attributes, random rules and a little evidence.
+
+    Too large for brute force, and narrow enough for plain elimination to be the oracle.
+    """
+    rng = np.random.default_rng(seed)
+    graph, kinds = ol.FactorGraph(), []
+    zeros = rng.choice([0, 0, 0.08])
+    for kind in range(rng.integers(1, 3)):
+        cards = rng.choice([2, 2, 2, 3], rng.integers(1, 3))
+        size = int(rng.integers(3, 4 + 6 // len(cards) // (kind + 1)))
+        for attribute, card in enumerate(cards):
+            graph.add_variables([(kind, attribute, i) for i in range(size)], card)
+            kinds.append((kind, attribute, size, card))
+    graph.add_variable((2, 0, 0), 2)
+    kinds.append((2, 0, 1, 2))
+    for rule in range(rng.integers(1, 5)):
+        atoms = [kinds[i] for i in rng.integers(len(kinds), size=rng.choice([1, 2, 2, 2, 3]))]
+        slots = [(atom[0], rng.integers(3)) for atom in atoms]
+        sizes = {slot: atom[2] for slot, atom in zip(slots, atoms, strict=True)}
+        private = rng.random() < 0.4
+        table = random_table(rng, [atom[3] for atom in atoms] + [2] * private, zeros)
+        for chosen in itertools.product(*map(range, sizes.values())):
+            who = dict(zip(sizes, chosen, strict=True))
+            scope = [(a[0], a[1], who[slot]) for a, slot in zip(atoms, slots, strict=True)]
+            if len(set(scope)) == len(scope):
+                if private:
+                    graph.add_variable(("link", rule, chosen))
+                graph.add_factor(scope + [("link", rule, chosen)] * private, table)
+    if rng.random() < 0.4:
+        literals = [
+            ((k, a, i), 1) for k, a, size, _ in kinds if rng.random() < 0.6 for i in range(size)
+        ]
+        graph.add_count_factor(literals, random_table(rng, [len(literals) + 1], zeros))
+    names = list(graph.variables)
+    return graph, {
+        names[i]: int(rng.integers(2)) for i in rng.integers(len(names), size=rng.integers(3))
+    }

@@ -7,7 +7,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "elimination/tiling.hpp"
+#include "elimination/fused.hpp"
 #include "poll.hpp"
 #include "semirings.hpp"
 
@@ -141,29 +141,42 @@ class Forward {
     poll.tick(offsets_.size() + 20);
   }
 
+  void fill_tile(Value* sum, const Operation& operation, const Tiling& walk) {
+    if constexpr (std::is_same_v<S, Linear>) {
+      if (walk.shared_run) {
+        const double* inputs[Schedule::kMostInputs];
+        for (std::size_t k = 0; k < operation.inputs.size(); ++k)
+          inputs[k] = tables[operation.inputs[k]].get();
+        poll.tick(std::int64_t{walk.tile} * walk.summed_size / 4);
+        return sum_of_products(sum, walk, inputs);
+      }
+    }
+    const int tile = walk.tile;
+    term_.resize(tile);
+    for (int value = 0; value < walk.summed_size; ++value) {
+      Value* const term = value == 0 ? sum : term_.data();
+      if (operation.inputs.empty()) {
+        *term = S::one();
+      } else {
+        walk.inputs[0].read(term, &tables[operation.inputs[0]][walk.inputs[0].start(value)],
+                            [](Value& a, const Value& b) { a = b; });
+      }
+      multiply(term, operation, walk, value, 1);
+      for (int i = 0; value > 0 && i < tile; ++i) S::add(sum[i], term[i]);
+      poll.tick((kExact ? 4 * tile : tile / 2) + 4);
+    }
+  }
+
   void apply(std::size_t index) {
     const Operation& operation = schedule.operations[index];
     Tiling& walk = tiling(index);
-    const int tile = walk.tile;
-    term_.resize(tile);
     Value* const output = allocate(operation.output);
     Value* sum = output;
     double top = kLogZero;
     do {
-      for (int value = 0; value < walk.summed_size; ++value) {
-        Value* const term = value == 0 ? sum : term_.data();
-        if (operation.inputs.empty()) {
-          *term = S::one();
-        } else {
-          walk.inputs[0].read(term, &tables[operation.inputs[0]][walk.inputs[0].start(value)],
-                              [](Value& a, const Value& b) { a = b; });
-        }
-        multiply(term, operation, walk, value, 1);
-        for (int i = 0; value > 0 && i < tile; ++i) S::add(sum[i], term[i]);
-        poll.tick((kExact ? 8 * tile : tile) + 10);
-      }
-      if constexpr (!kExact) top = std::max(top, magnitude(sum, tile));
-      sum += tile;
+      fill_tile(sum, operation, walk);
+      if constexpr (!kExact) top = std::max(top, magnitude(sum, walk.tile));
+      sum += walk.tile;
     } while (walk.advance());
     if constexpr (!kExact) rescale(operation.output, output, sum, top);
     if (keep_) return;

@@ -4,11 +4,6 @@
 #include <cmath>
 
 namespace orbitlift {
-namespace {
-
-constexpr std::size_t kMostInputs = 8;  // a product of this many scaled tables stays in range
-
-}  // namespace
 
 Schedule::Schedule(const Model& model, std::vector<int> elimination_order, int given, int lanes)
     : model(&model), order(std::move(elimination_order)), given(given), lanes(lanes) {

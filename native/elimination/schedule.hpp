@@ -21,6 +21,8 @@ struct Operation {
 // Axis i is the variable `order[i]`; the axis after those holds the lanes. Table i is factor i,
 // and the operations' outputs follow.
 struct Schedule {
+  static constexpr unsigned kMostInputs = 8;  // a product of so many scaled tables stays in range
+
   // `model` holds tables only, and must outlive the schedule.
   Schedule(const Model& model, std::vector<int> order, int given, int lanes);
 

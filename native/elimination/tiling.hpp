@@ -4,7 +4,6 @@
 // in runs: stretches over which it is either consecutive or constant, so that loops vectorize.
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -12,15 +11,15 @@
 
 namespace orbitlift {
 
-// Four partial sums let the additions overlap.
+// Partial sums let the additions overlap.
 inline double sum_of(const double* terms, int count) {
-  double sums[4] = {};
+  double sums[8] = {};
   int i = 0;
-  for (; i + 4 <= count; i += 4) {
-    for (int k = 0; k < 4; ++k) sums[k] += terms[i + k];
+  for (; i + 8 <= count; i += 8) {
+    for (int k = 0; k < 8; ++k) sums[k] += terms[i + k];
   }
   for (; i < count; ++i) sums[0] += terms[i];
-  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+  return ((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7]));
 }
 
 struct Access {
@@ -71,46 +70,7 @@ struct Access {
 
 class Tiling {
  public:
-  void plan(const Schedule& schedule, const Operation& operation) {
-    constexpr int kTile = 512, kShortestRun = 8;
-    const auto& scope = schedule.scopes[operation.output];
-    const auto size_of = [&](int place) { return schedule.axis_sizes[scope[place]]; };
-    const int axes = static_cast<int>(scope.size());
-    int outer = axes;
-    for (tile = 1; outer > 0 && (tile < 8 || size_of(outer - 1) <= kTile / tile);) {
-      tile *= size_of(--outer);
-    }
-    sizes_.clear();
-    for (int place = 0; place < outer; ++place) sizes_.push_back(size_of(place));
-    digits_.assign(outer, 0);
-    summed_size = operation.summed < 0 ? 1 : schedule.axis_sizes[operation.summed];
-
-    inputs.resize(operation.inputs.size());
-    for (std::size_t k = 0; k < inputs.size(); ++k) {
-      Access& access = inputs[k];
-      const auto& own = schedule.scopes[operation.inputs[k]];
-      auto& steps = access.steps;
-      steps.assign(axes, 0);
-      std::int64_t step = 1;
-      for (int place = axes - 1, i = static_cast<int>(own.size()) - 1; place >= 0 && i >= 0;
-           --place) {
-        if (own[i] == scope[place]) steps[place] = step, step *= size_of(place), --i;
-      }
-      access.summed_step = step, access.tile_start = 0;
-      access.constant = axes == 0 || steps[axes - 1] == 0;
-      int place = axes;
-      for (access.run = 1; place > outer && (steps[place - 1] == 0) == access.constant;) {
-        access.run *= size_of(--place);
-      }
-      if (access.run < kShortestRun && access.run < tile) access.run = 1, place = axes;
-      auto& starts = access.run_starts;
-      starts.assign(tile / access.run, 0);
-      for (int known = 1; place-- > outer; known *= size_of(place)) {
-        const int stride = static_cast<int>(steps[place]);
-        for (int i = known; i < known * size_of(place); ++i) starts[i] = starts[i - known] + stride;
-      }
-    }
-  }
+  void plan(const Schedule& schedule, const Operation& operation);
 
   // Moves to the next tile. After the last, returns false and is back at the first.
   bool advance() {
@@ -126,10 +86,15 @@ class Tiling {
   }
 
   int tile = 1, summed_size = 1;
+  int shared_run = 0;  // the length of every input's runs, if they are long; otherwise 0
   std::vector<Access> inputs;
 
  private:
-  std::vector<int> sizes_, digits_;
+  void set_steps(Access& access, const std::vector<int>& own, const std::vector<int>& scope) const;
+  void set_runs(Access& access) const;
+
+  std::vector<int> sizes_;   // of the output's axes
+  std::vector<int> digits_;  // the current value of each axis outside the tile
 };
 
 }  // namespace orbitlift
