@@ -16,6 +16,7 @@ from orbitlift.cli.app import run
 from orbitlift.parallel import checked, run_all, run_stack
 from tests.parallel import pieces
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 MODEL = ol.models.triangles(7, triangle=-math.inf)
 
@@ -25,6 +26,8 @@ def local_client(workers):
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
+        # Otherwise the cluster retires a worker for good that two tests kill 15 s apart.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         distributed.LocalCluster(n_workers=workers, silence_logs=50, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
