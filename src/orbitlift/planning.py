@@ -26,7 +26,7 @@ from orbitlift.results import BestState, Marginals
 
 Query = Mapping[Any, Any] | Callable[[dict[Any, Any]], Any]
 
-_TOTAL, _STATES, _MARGINALS = Goal(), Goal(backward=True), Goal(backward=True, marginals=True)
+_TOTAL, _STATES, _MARGINALS = Goal(), Goal(states=True), Goal(marginals=True)
 
 
 class Plan:
@@ -167,10 +167,13 @@ class Plan:
             yield self._limits.restarted()
         except LimitError as error:
             if error.share_done is not None:
-                note = f"about {100 * error.share_done:.2g}% of the orbits were done"
+                note = (
+                    f"The whole sum was estimated at {format_time(self.seconds)} on one core, and "
+                )
+                note += f"about {100 * error.share_done:.2g}% of it was done"
                 if error.log_z_lower_bound is not None:
                     note += f", giving a lower bound: log Z >= {error.log_z_lower_bound:.10g}"
-                error.args = (f"{error}; {note}",)
+                error.args = (f"{error}. {note}",)
             raise
 
 

@@ -88,7 +88,7 @@ def check_step(make, graph, seed):
 
     if counter := planned(COUNT):
         assert counter.total(BUDGET) == np.isfinite(logs).sum()
-    step = planned(SUM, backward=True, marginals=True)
+    step = planned(SUM, states=True, marginals=True)
     if not step:
         return False
     log_z = np.logaddexp.reduce(logs)
@@ -103,7 +103,7 @@ def check_step(make, graph, seed):
     expected = np.bincount(literals, np.repeat(chances, original.size))
     assert step.marginals(BUDGET).variables == pytest.approx(expected, abs=1e-10)
     assert_draws_follow(step.draw(3000, rng, BUDGET), original.cards, chances)
-    if maximizer := planned(MAX, backward=True):
+    if maximizer := planned(MAX, states=True):
         assert original.log_weights(maximizer.draw(1, rng, BUDGET)[0]) == pytest.approx(logs.max())
     return True
 

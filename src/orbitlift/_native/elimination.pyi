@@ -4,7 +4,13 @@ from orbitlift._native.model import Model
 from orbitlift.model.arrays import Array
 
 def find_order(
-    model: Model, given: int, most_cells: float, repeats: float, most_work: float, poll: Callable[[], None], /
+    model: Model,
+    given: int,
+    most_cells: float,
+    repeats: float,
+    most_work: float,
+    poll: Callable[[], None],
+    /,
 ) -> tuple[Array, float]: ...
 
 class Schedule:

@@ -6,7 +6,6 @@ eliminated, for many representatives at once.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -64,9 +63,7 @@ class OrbitSum(HoldsNative):
         orbits, rest = 1.0 if model.has_zeros else walk.fewest_orbits(), None
         if size < model.size:
             outside = model.having(g.take(g.scopes.max(axis=1) >= size) for g in model.factors)
-            rest = Elimination.plan(
-                Blueprint.of(outside), goal, budget, size, max(orbits, 32)
-            )
+            rest = Elimination.plan(Blueprint.of(outside), goal, budget, size, max(orbits, 32))
         return cls(model, variables, walk, rest, Estimate(orbits, 2e-6 * orbits))
 
     def estimated(self, budget: Budget) -> OrbitSum:
@@ -95,7 +92,7 @@ class OrbitSum(HoldsNative):
         return text
 
     def total(self, budget: Budget) -> Any:
-        totals = np.array(
+        totals: Array = np.array(
             [piece.total for _, piece in self._pieces(budget)], self.model.semiring.dtype
         )
         return self.model.semiring.multiply(self.model.semiring.add_up(totals), self.model.constant)

@@ -119,8 +119,10 @@ class Peel:
 
 def _find_satellites(model: Model) -> list[Satellites]:
     """Calls light the variables below the widest gap in degree, and groups those."""
-    (degrees,) = np.nonzero(np.bincount(model.degrees))
-    gaps = np.where(degrees[:-1] <= _MOST_DEGREE, degrees[1:] / degrees[:-1].clip(1), 0)
+    histogram = np.bincount(model.degrees)
+    (degrees,) = np.nonzero(histogram)
+    enough = histogram.cumsum()[degrees[:-1]] >= model.size / 4
+    gaps = degrees[1:] / degrees[:-1].clip(1) * (enough & (degrees[:-1] <= _MOST_DEGREE))
     if gaps.max(initial=0) < 2:
         return []
     light = int(degrees[gaps.argmax()])

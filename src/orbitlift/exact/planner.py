@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from orbitlift import _native
-from orbitlift.budget import PATIENCE, Budget, format_size, format_time
+from orbitlift.budget import PATIENCE, Budget, format_size, format_time, free_memory
 from orbitlift.errors import LimitError
 from orbitlift.exact.counting.step import Count
 from orbitlift.exact.cutsets import plan_orbit_sum
@@ -32,6 +32,8 @@ AnyStep = TypeVar("AnyStep", bound=Step)
 
 METHODS = ("auto", "orbits", "elimination", "search")
 
+_STATES = Goal(states=True)
+_BYTES_PER_TERM = 80  # what planning takes at its peak
 _DENSE = 40  # pair factors per variable; past this, some table must have over 2**40 cells
 _HOPELESS = 1e10  # seconds; search on soft factors gets no last trial past this estimate
 _PROBE_SECONDS = 3.0  # what search gets to prove itself when nothing else can finish
@@ -42,10 +44,12 @@ def plan_model(
     budget: Budget,
     method: str = "auto",
     patience: float | None = None,
-    goal: Goal = Goal(backward=True),  # noqa: B008
+    goal: Goal = _STATES,
 ) -> Step:
     """A plan for a normalized model. `patience` is the most seconds that it may be estimated at."""
     budget.report("planning")
+    if model.terms > 10**6:
+        replace(budget, memory=free_memory()).reserve(_BYTES_PER_TERM * model.terms, "planning")
     planner = _Planner(budget, patience)
     if model.constant == model.semiring.zero:
         step: Step = Eliminate.plan(model.having(()), goal, budget)
@@ -74,11 +78,10 @@ class _Planner:
         """The cheapest plan. Unless `whole`, the model is one component or only narrow ones."""
         if model.constant == model.semiring.zero:
             return Eliminate.plan(model.having(()), goal, self.budget)
-        look = _look(model)
         found: list[Step] = []
         for step in self._candidates(model, goal, whole, found):
             found += [step] if step else []
-            if found and self._seconds(self.cheapest(found)) < 5 * look:
+            if found and self._seconds(self.cheapest(found)) < 10 * _look(model):
                 break
         best, searches = self.cheapest(found), [step for step in found if isinstance(step, Search)]
         return (
@@ -99,7 +102,7 @@ class _Planner:
         if not dense:
             yield Eliminate.plan(model, goal, budget)
         if whole and not goal.joints:
-            split = Split.plan(model, lambda part: self.solve(part, goal, whole=False), budget)
+            split = Split.plan(model, lambda part: self._solve_part(part, goal, found), budget)
             yield split
             if split:
                 return
@@ -116,6 +119,12 @@ class _Planner:
             yield from self._trials(compacted, encoding, symmetric, goal, found)
         elif isinstance(best := self.cheapest(found), Eliminate):
             yield best.improved(budget)
+
+    def _solve_part(self, part: Model, goal: Goal, found: list[Step]) -> Step:
+        step = self.solve(part, goal, whole=False)
+        if not any(map(self._allows, found)):
+            self.check(step)  # one hopeless part is enough to refuse the whole
+        return step
 
     def _trials(
         self, model: Model, encoding: Encoding, symmetric: bool, goal: Goal, found: list[Step]
@@ -136,7 +145,7 @@ class _Planner:
             promising = symmetric or model.has_zeros or _may_have_symmetry(encode(model, True))
             search = Search(model, encoding, goal, budget) if promising else None
         if search:
-            yield search.probe(trial(10 * look + 1.0 * model.has_zeros), budget)
+            yield search.probe(trial(0.02 + 3 * look + 1.0 * model.has_zeros), budget)
         if symmetric and self._seconds(rival()) > 0.03 + 3e-4 * model.terms:
             yield plan_orbit_sum(model, encoding, goal, self._seconds(rival()), budget)
         if search and not model.has_zeros and trial(math.inf) > 0.1:
@@ -192,7 +201,7 @@ class _Planner:
 
 def _look(model: Model) -> float:
     """About the seconds that looking for one more candidate takes."""
-    return 0.002 + 2e-7 * model.terms
+    return 0.001 + 7e-7 * model.terms
 
 
 def _pairs_per_variable(model: Model) -> float:

@@ -7,6 +7,8 @@ pace if it has not finished. What it found in that time stays in its cache.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +32,7 @@ _SOLVERS = {
     "count": _native.search.CountSolver,
 }
 _MOST_LITERALS = 2e7
+_BYTES_PER_SECOND = 5e7
 _MOST_STAGES = 300
 _WITNESS_SECONDS = 5.0
 
@@ -48,55 +51,72 @@ class Search:
         if not self.fits(model):
             raise LimitError("the model's tables are too large for search; try another method")
         counts, weights = _as_counts(model)
-        self.model, self.log_constant = model, counts.constant
-        self.solver: Any = _SOLVERS[model.semiring.name](
+        self.model, self._goal, self._log_constant = model, goal, counts.constant
+        self._solver: Any = _SOLVERS[model.semiring.name](
             native_model(counts), weights, _stages(encoding), goal.marginals, 0.8 * budget.memory
         )
         self.cost = Cost(math.inf)
-        self.found: Any = None
+        self._found: Any = None
         self._spent, self._draw_seconds = 0.0, 1e-7 * counts.terms * math.sqrt(model.size)
 
     def probe(self, seconds: float, budget: Budget) -> Search:
         """Searches on for about `seconds`, measured in work so that every run plans alike."""
-        shares = []
-        while self.found is None and len(shares) < 2:
+        shares: list[float] = []
+        while self._found is None and len(shares) < 2:
             try:
-                self.found, work = self.solver.total(seconds / 2 / SECONDS_PER_WORK, budget.poll)
-            except ValueError:  # too deep
-                return self
-            self._spent += work * SECONDS_PER_WORK
-            shares.append(self.solver.progress())
-        if self.found is None:
-            left = (1 - shares[1]) * seconds / 2 / max(shares[1] - shares[0], 1e-30)
-            memory = min(5e7 * left, budget.memory)
-            self.cost = Cost(2 * self._spent + left, memory, self._draw_seconds)
-        else:
-            self.cost = Cost(0, min(5e7 * self._spent, budget.memory), self._draw_seconds)
+                self._run(seconds / 2, budget.poll)
+            except LimitError:
+                budget.poll()
+                return self  # too deep, which leaves the other steps their chance
+            shares.append(self._solver.progress() if self._found is None else 1)
+        left = 0.0
+        if self._found is None:
+            pace = max(shares[1] - shares[0], 1e-30) / (seconds / 2)
+            left = 2 * self._spent + (1 - shares[1]) / pace
+        memory = min(_BYTES_PER_SECOND * (self._spent + left), budget.memory)
+        self.cost = Cost(left, memory, self._draw_seconds)
         return self
 
     def describe(self) -> str:
-        text = f"branch on {counted(self.model.size, 'variable')}, solving remainders that look alike once"
-        return text + " (the trial run finished)" * (self.found is not None)
+        variables = counted(self.model.size, "variable")
+        text = f"branch on {variables}, and solve remainders that look alike once"
+        return text + " (the trial run finished)" * (self._found is not None)
 
     def total(self, budget: Budget) -> Any:
-        if self.found is None:
-            try:
-                self.found, _ = self.solver.total(math.inf, _Watch(self.solver, budget).poll)
-            except ValueError as error:
-                raise LimitError(f"{error}; try another method, or `sample`") from None
-        return self.found if self.model.semiring.exact else self.found + self.log_constant
+        if self._found is None:
+            self._run(math.inf, _Watch(self._solver, budget).poll)
+        return self._found if self.model.semiring.exact else self._found + self._log_constant
 
     def marginals(self, budget: Budget) -> Beliefs:
         self._require_possible(budget)
-        return Beliefs(self.solver.marginals())
+        return Beliefs(self._marginals.copy())
 
     def draw(self, count: int, rng: np.random.Generator, budget: Budget) -> Array:
         self._require_possible(budget)
-        return self.solver.draw(count, self.model.size, new_seed(rng), budget.poll)
+        with _depth_limited():
+            return self._solver.draw(count, self.model.size, new_seed(rng), budget.poll)
+
+    def _run(self, seconds: float, poll: Callable[[], None]) -> None:
+        with _depth_limited():
+            self._found, work = self._solver.total(seconds / SECONDS_PER_WORK, poll)
+        self._spent += work * SECONDS_PER_WORK
+        if self._found is not None and self._goal.marginals:
+            self._marginals = self._solver.marginals()
+        if self._found is not None and not self._goal.states:
+            self._solver = None  # only draws need the cache again
 
     def _require_possible(self, budget: Budget) -> None:
         if self.total(budget) == -np.inf:
             raise ZeroWeightError
+
+
+@contextmanager
+def _depth_limited() -> Iterator[None]:
+    """The native search raises this rather than overflow its stack."""
+    try:
+        yield
+    except ValueError as error:
+        raise LimitError(f"{error}; try another method, or `sample`") from None
 
 
 @dataclass

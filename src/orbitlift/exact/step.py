@@ -34,13 +34,17 @@ class Cost:
 
 @dataclass(frozen=True)
 class Goal:
-    """What a plan is made for."""
+    """What a plan must give beside the total."""
 
-    backward: bool = False
-    """Whether marginals or states are wanted, so that the forward pass must keep its tables."""
     marginals: bool = False
+    states: bool = False
     joints: Sequence[Array] = ()
     """Arrays of scopes, each of one shape, whose joint marginals an outer step needs."""
+
+    @property
+    def backward(self) -> bool:
+        """Whether a backward pass follows, for which the forward pass must keep its tables."""
+        return self.marginals or self.states
 
 
 @dataclass(frozen=True)

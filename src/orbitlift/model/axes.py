@@ -6,6 +6,7 @@ Each function takes a stack of tables of one shape and works on all of them at o
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def axis_roles(weights: Array) -> tuple[Array, Array]:
     roles = np.zeros(signatures.shape, np.int32)
     tangled = np.zeros(len(weights), bool)
     for axis in range(1, weights.ndim - 1):
-        free = np.zeros(len(weights), bool)
+        free: Any = np.zeros(len(weights), bool)
         if weights.shape[axis] == weights.shape[axis + 1]:
             free = flat_rows(weights == weights.swapaxes(axis, axis + 1)).all(axis=1)
             tangled |= (signatures[:, axis] == signatures[:, axis - 1]) & ~free

@@ -179,7 +179,8 @@ class Model:
         possible = np.ones(len(states), bool)
         for group in self.factors:
             alive = group.weights != self.semiring.zero
-            group = replace(group, weights=alive).take(~flat_rows(alive).all(axis=1)[group.which])
+            hard: Any = ~flat_rows(alive).all(axis=1)
+            group = replace(group, weights=alive).take(hard[group.which])
             seen = states[:, group.scopes]
             unset = (seen < 0).sum(axis=-1)
             if isinstance(group, Tables):

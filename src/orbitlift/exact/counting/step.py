@@ -65,7 +65,9 @@ class Count:
         budget: Budget,
     ) -> Count | None:
         tallies = [Tallies(len(f.blocks), terms.alike_states(i, f)) for i, f in enumerate(families)]
-        if max(tally.count for tally in tallies) > _MOST_TALLIES:
+        slow = 8 + model.log_states / 50 if model.semiring.exact else 1
+        memory = slow * sum(tally.count * (12 * tally.states + 40) for tally in tallies)
+        if memory > budget.memory or max(tally.count for tally in tallies) > _MOST_TALLIES:
             return None
         (others,) = np.nonzero(layout.family < 0)
         number = np.where(
@@ -104,8 +106,6 @@ class Count:
         joints = Joints.plan(goal.joints, model.cards, families, tallies, layout, number)
         elimination = Elimination.plan(blueprint, replace(goal, joints=joints.scopes), budget)
         elimination = elimination.improved(budget) if len(others) < model.size / 2 else elimination
-        slow = 8 + model.log_states / 50 if model.semiring.exact else 1
-        memory = slow * sum(tally.count * (12 * tally.states + 40) for tally in tallies)
         cost = Cost(slow * cells * _SECONDS_PER_CELL, memory, 5e-8 * model.size)
         return cls(
             model, families, tallies, others, joints, Eliminate(elimination, model.constant), cost

@@ -53,7 +53,8 @@ class Tallies:
                 load = spans(least, most - least + 1)
                 left = left[parent] - load
                 history.append((state, parent, load.astype(np.int32)))
-        loads, rows = np.empty((self.states, len(left)), np.int32), np.arange(len(left))
+        loads = np.empty((self.states, len(left)), np.int32)
+        rows: Array = np.arange(len(left))
         for state, parent, load in reversed(history):
             loads[state], rows = load[rows], parent[rows]
         return loads
@@ -68,7 +69,7 @@ class Tallies:
             factorials = np.array([math.lgamma(k + 1) for k in numbers])
             plain, divide = np.log(np.maximum(numbers, 1)), np.subtract  # type: ignore[assignment]
         top = semiring.multiply(*factorials[[self.blocks, *map(len, self.classes)]])
-        result = np.full(self.loads.shape[1], top, semiring.dtype)
+        result: Array = np.full(self.loads.shape[1], top, semiring.dtype)
         for alike in self.classes:
             repeats = np.zeros(len(result), np.int32)
             for before, state in zip([alike[0], *alike], alike, strict=False):
