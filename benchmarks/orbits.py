@@ -41,7 +41,7 @@ def _geng(bench: Bench, nodes: int) -> Result:
 
 def pigeons(bench: Bench) -> tuple[list, list]:
     ours = bench.measure("30 pigeons", our_z, two_holes, 30, "orbits")
-    plain = bench.measure("30 pigeons, transcription", transcription, 30, stretch=4)
+    plain = bench.measure("30 pigeons, transcription", transcription, 30, stretch=10)
     bench.check("30 pigeons", ours, plain)
     row = ["Z of 30 pigeons in 2 holes, by orbits", ours, "Algorithm 1 in Python", plain]
     return row, [at_least("30 pigeons: speed over the transcription's", plain.over(ours), 1000)]
