@@ -14,6 +14,7 @@ from orbitlift.groups.encoding import encode
 from orbitlift.groups.group import Group
 from orbitlift.groups.listing import Orbits, symmetric_form
 from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
+from orbitlift.parallel import checked
 from orbitlift.planning import Plan, Query
 from orbitlift.results import BestState, Marginals
 
@@ -52,7 +53,7 @@ def plan(
         progress: Called now and then with what is being done and the share finished, or None.
     """
     variables = variables_of(model)
-    budget = Budget.of(time_limit, memory_limit, jobs, scheduler, progress)
+    budget = checked(Budget.of(time_limit, memory_limit, jobs, scheduler, progress))
     return Plan(variables, model_of(model), variables.encode(evidence), method, budget)
 
 

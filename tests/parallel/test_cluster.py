@@ -186,7 +186,7 @@ def test_the_command_reports_an_unreachable_scheduler(monkeypatch, tmp_path, cap
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
-        assert run(["pr", str(path), "--method", "orbits", "--scheduler", address]) == 2
+        assert run(["pr", str(path), "--scheduler", address]) == 2
     assert f"cannot reach a Dask scheduler at '{address}'" in capsys.readouterr().err
 
 

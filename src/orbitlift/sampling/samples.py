@@ -13,6 +13,7 @@ from orbitlift import extras
 from orbitlift.budget import Budget, Progress
 from orbitlift.model.arrays import Array, starts
 from orbitlift.model.factor_graph import FactorGraph
+from orbitlift.parallel import checked
 from orbitlift.results import Marginals
 from orbitlift.sampling.diagnostics import Diagnostics
 from orbitlift.sampling.labels import distinct_labels
@@ -60,7 +61,7 @@ def sample(
     >>> samples.marginals()["In(0,0)"].round(1)
     array([0.8, 0.2])
     """
-    budget = Budget.of(time_limit, memory_limit, jobs, scheduler, progress)
+    budget = checked(Budget.of(time_limit, memory_limit, jobs, scheduler, progress))
     options = Options(method, draws, chains, warmup, thin, burnside_steps, values, start, seed)
     run = Run(model, evidence, options, budget)
     shape, kind = (options.chains, options.draws), value_type(run.variables.cards)

@@ -13,6 +13,7 @@ from orbitlift.display import plain
 from orbitlift.model.arrays import Array
 from orbitlift.model.factor_graph import FactorGraph
 from orbitlift.model.variables import Variables
+from orbitlift.parallel import checked
 from orbitlift.sampling.diagnostics import Diagnostics
 from orbitlift.sampling.labels import distinct_labels
 from orbitlift.sampling.options import Options
@@ -28,7 +29,7 @@ def write_csv(
     stream: TextIO, model: FactorGraph, evidence: Mapping[Any, Any] | None = None, **keywords: Any
 ) -> Diagnostics:
     """Like `sample`, in bounded memory. Rows are ordered by draw, and then by chain."""
-    budget = Budget.of(**{name: keywords.pop(name, None) for name in _LIMITS})
+    budget = checked(Budget.of(**{name: keywords.pop(name, None) for name in _LIMITS}))
     run = Run(model, evidence, Options(**keywords), budget)
     cells, done = _Cells(run.variables), 0
     for block in run.blocks():
