@@ -1,5 +1,6 @@
 """Every step, forced, against brute force on every query."""
 
+import itertools
 import math
 
 import numpy as np
@@ -124,6 +125,15 @@ def test_step_equals_brute_force(make, graph, seed):
 def test_step_on_built_in_models(make, graph):
     applied = check_step(make, graph, 0)
     assert applied or make in (peel, count)
+
+
+@pytest.mark.parametrize("make", [eliminate_compacted, cutset, search])
+def test_a_contradiction_that_only_compaction_finds(make):
+    graph = ol.FactorGraph()
+    graph.add_variables(range(5))
+    graph.add_count_factor(dict.fromkeys(range(4), 1), [0, 0, 1, 1, 1])
+    graph.add_clauses(itertools.combinations(range(4), 2), [0, 0])
+    assert check_step(make, graph, 1)
 
 
 def test_elimination_keeps_weights_beyond_the_range_of_floats():

@@ -104,7 +104,7 @@ class OrbitSum(HoldsNative):
             if piece.marginals is not None:
                 log_total = np.logaddexp(log_total, piece.total)
                 flat += (piece.marginals - flat) * np.exp(piece.total - log_total)
-        if log_total == -np.inf:
+        if log_total + self.model.constant == -np.inf:
             raise ZeroWeightError
         # A representative stands for its whole orbit, in which a variable takes each one's part.
         orbits = self._encoding.literal_orbits()
@@ -141,7 +141,7 @@ class OrbitSum(HoldsNative):
         return batch, terms
 
     def choose(self, logs: Array, count: int, rng: np.random.Generator) -> Array:
-        if logs.max() == -np.inf:
+        if logs.max() + self.model.constant == -np.inf:
             raise ZeroWeightError
         if self.model.semiring is MAX:
             return np.full(count, logs.argmax())

@@ -51,7 +51,8 @@ class Search:
         if not self.fits(model):
             raise LimitError("the model's tables are too large for search; try another method")
         counts, weights = _as_counts(model)
-        self.model, self._goal, self._log_constant = model, goal, counts.constant
+        self.model, self._goal = model, goal
+        self._constant = model.constant if model.semiring.exact else counts.constant
         self._solver: Any = _SOLVERS[model.semiring.name](
             native_model(counts), weights, _stages(encoding), goal.marginals, 0.8 * budget.memory
         )
@@ -85,7 +86,7 @@ class Search:
     def total(self, budget: Budget) -> Any:
         if self._found is None:
             self._run(math.inf, _Watch(self._solver, budget).poll)
-        return self._found if self.model.semiring.exact else self._found + self._log_constant
+        return self.model.semiring.multiply(self._found, self._constant)
 
     def marginals(self, budget: Budget) -> Beliefs:
         self._require_possible(budget)

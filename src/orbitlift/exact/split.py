@@ -41,7 +41,7 @@ class Split:
     def plan(cls, model: Model, solve: Callable[[Model], Step], budget: Budget) -> Split | None:
         """None if there is nothing to gain from splitting."""
         component = _native.structure.find_components(native_model(model))
-        if not component.any():
+        if not component.any() or model.constant == model.semiring.zero:
             return None
         wide = _wide_components(model, component, budget)
         if not wide.any():
