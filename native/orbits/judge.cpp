@@ -2,57 +2,67 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace orbitlift {
+namespace {
 
-Judge::Judge(const StateGroup& whole, const std::vector<int>& cards, std::vector<int> base)
-    : group_(whole), small_(SmallGroup::of(whole, cards)), base_(std::move(base)) {
+// Keeps the rivals of the highest score. False if `last` is not among them.
+template <class Score>
+bool keep_best(Bits& rivals, int last, Score score) {
+  if (!several(rivals)) return true;
+  const auto own = score(last);
+  Bits equal = 0;
+  bool beaten = false;
+  each_bit(rivals, [&](int v) {
+    const auto other = score(v);
+    beaten |= other > own, equal |= Bits{other == own} << v;
+  });
+  rivals = equal;
+  return !beaten;
+}
+
+}  // namespace
+
+Judge::Judge(const StateGroup& whole, std::vector<int> cards, std::vector<int> base)
+    : group_(whole),
+      small_(SmallGroup::of(whole, cards)),
+      cards_(std::move(cards)),
+      base_(std::move(base)) {
   for (int v = 0; v < whole.variables(); ++v) {
     phase_.push_back(whole.automorphisms().orbits().orbit_of(class_of(v)));
   }
 }
 
 bool Judge::passes(const int* state, int last, Poll& poll) {
-  rivals_.clear();
-  for (int v = 0; last >= 0 && v < group_.variables(); ++v) {
-    if (state[v] == state[last] && phase_[v] == phase_[last]) rivals_.push_back(v);
-  }
   return small_ ? passes_small(state, last, poll) : passes_general(state, last, poll);
 }
 
-// Keeps the rivals of the highest score. False if `last` is not among them.
-template <class Score>
-bool Judge::keep_best(int last, Score score) {
-  if (last < 0) return true;
-  const auto own = score(last);
-  std::size_t kept = 0;
-  for (const int v : rivals_) {
-    if (score(v) > own) return false;
-    if (score(v) == own) rivals_[kept++] = v;
-  }
-  rivals_.resize(kept);
-  return true;
-}
-
 bool Judge::passes_small(const int* state, int last, Poll& poll) {
-  poll.tick(4 * group_.variables());
-  Bits changed = peers_ = 0;
-  for (int v = 0; v < group_.variables(); ++v) changed |= Bits{state[v] != base_[v]} << v;
-  for (const int v : rivals_) peers_ |= bit(v);
+  const int n = static_cast<int>(base_.size()), value = last < 0 ? -1 : state[last];
+  poll.tick(6 * n);
+  const int* base = base_.data();
+  const Bits changed = changed_ = bits_where(n, [&](int v) { return state[v] != base[v]; });
+  peers_ = last < 0 ? 0 : changed & small_->whole_orbit(last);
+  if (last >= 0 && cards_[last] > 2)
+    peers_ &= bits_where(n, [&](int v) { return state[v] == value; });
+
+  Bits rivals = peers_;
   auto invariant = first_ = small_->first_invariant(state, changed);
   for (int round = 0;; ++round, invariant = small_->next_invariant(invariant, changed)) {
-    if (!keep_best(last, [&](int v) { return invariant[v]; })) return false;
+    if (!keep_best(rivals, last, [&](int v) { return invariant[v]; })) return false;
     if (round == 2) break;
   }
   small_answers_ = small_->stabilize(state, invariant);
-  if (small_answers_) {
-    chain_ = small_->chain();
-    double order = 1;
-    for (const int size : chain_) order *= size;
-    log_order_ = order > 1 ? std::log(order) : 0;
-    const auto beside_last = [&](int v) { return small_->orbit(last) & bit(v); };
-    if (std::all_of(rivals_.begin(), rivals_.end(), beside_last)) return true;
-  }
+  if (small_answers_ && (last < 0 || rivals == small_->orbit(last))) return true;
+
+  // Where the rivals are one orbit this changes nothing, so all of an orbit's states agree.
+  if (!keep_best(rivals, last, [&](int v) { return small_->view_from(v, invariant); }))
+    return false;
+  if (small_answers_ && rivals == small_->orbit(last)) return true;
+
+  rivals_.clear();
+  each_bit(rivals, [&](int v) { rivals_.push_back(v); });
   group_.stabilize(state, poll);
   take_general_group();
   return wins_tie(last, poll);
@@ -61,8 +71,13 @@ bool Judge::passes_small(const int* state, int last, Poll& poll) {
 bool Judge::passes_general(const int* state, int last, Poll& poll) {
   group_.refine(state);
   poll.tick(group_.variables());
-  if (!keep_best(last, [&](int v) { return group_.partition().cell_of(class_of(v)); }))
-    return false;
+  rivals_.clear();
+  const auto cell_of = [&](int v) { return group_.partition().cell_of(class_of(v)); };
+  for (int v = 0; last >= 0 && v < group_.variables(); ++v) {
+    if (state[v] != state[last] || phase_[v] != phase_[last]) continue;
+    if (cell_of(v) > cell_of(last)) return false;
+    if (cell_of(v) == cell_of(last)) rivals_.push_back(v);
+  }
   group_.search(poll);
   take_general_group();
   return wins_tie(last, poll);
@@ -70,7 +85,6 @@ bool Judge::passes_general(const int* state, int last, Poll& poll) {
 
 void Judge::take_general_group() {
   small_answers_ = false;
-  log_order_ = group_.log_order();
   chain_.clear();
   for (const auto& level : group_.automorphisms().chain()) chain_.push_back(level.orbit_size());
 }
@@ -92,17 +106,38 @@ int Judge::orbit_of(int variable) const {
   return group_.automorphisms().orbits().orbit_of(class_of(variable));
 }
 
-bool Judge::may_pass(const int* state, int last, int variable, int value) const {
-  if (!small_ || last < 0 || rank(variable, value) > rank(last, state[last])) return true;
-  const std::uint16_t code = SmallGroup::code_of(value);
-  const auto after = [&](int v) -> std::uint16_t {
-    return first_[v] + small_->influence(variable, code, v);
+double Judge::log_order() const {
+  if (!small_answers_) return group_.log_order();
+  double order = 1;
+  for (const int size : chain()) order *= size;
+  return order > 1 ? std::log(order) : 0;
+}
+
+const std::vector<Change>& Judge::children(const int* state, int last) {
+  const auto floor = last < 0 ? std::pair(-1, 0) : std::pair(phase_[last], state[last]);
+  // A change of the last one's rank must outdo its peers, which a small group can tell at once.
+  const Bits hopeful =
+      small_ && last >= 0 ? small_->may_outdo(first_, peers_, state[last]) : ~Bits{0};
+  children_.clear();
+  expanded_.assign(base_.size(), false);
+  const auto expand = [&](int v) {
+    if (phase_[v] < floor.first || std::exchange(expanded_[orbit_of(v)], true)) return;
+    for (int value = 0; value < cards_[v]; ++value) {
+      const std::pair rank(phase_[v], value);
+      const bool may_pass = rank > floor || (rank == floor && hopeful >> v % 64 & 1);
+      if (value != base_[v] && may_pass) children_.push_back({v, value});
+    }
   };
-  const std::uint16_t own = after(variable);
-  for (Bits peers = peers_; peers; peers &= peers - 1) {
-    if (after(lowest(peers)) > own) return false;
+  if (small_) {
+    const bool only_peers = last >= 0 && cards_[last] == 2;
+    const Bits hopeless = only_peers ? small_->whole_orbit(last) & ~hopeful : 0;
+    each_bit(small_->variables() & ~changed_ & ~hopeless, expand);
+    return children_;
   }
-  return true;
+  for (int v = 0; v < group_.variables(); ++v) {
+    if (state[v] == base_[v]) expand(v);
+  }
+  return children_;
 }
 
 }  // namespace orbitlift

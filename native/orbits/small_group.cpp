@@ -8,7 +8,9 @@
 namespace orbitlift {
 namespace {
 
-constexpr int kLanes = 16, kMostSteps = 5000;
+constexpr int kMostSteps = 5000;
+
+std::uint16_t code_of(int value) { return static_cast<std::uint16_t>(2 * value + 1); }
 
 // The orbit of each ordered pair of points, numbered from 0.
 std::vector<int> pair_orbits(const OrbitForest& forest, int n) {
@@ -42,13 +44,17 @@ std::optional<SmallGroup> SmallGroup::of(const StateGroup& whole, const std::vec
   SmallGroup group;
   group.size_ = n;
   group.orbitals_ = *std::max_element(orbital.begin(), orbital.end()) + 1;
-  group.orbital_.resize(n), group.weights_.resize(n), group.related_.resize(n * group.orbitals_);
+  group.orbital_.resize(n), group.weights_.resize(n), group.transposed_weights_.resize(n);
+  group.orbitals_from_.resize(n), group.related_.resize(n * group.orbitals_);
   for (int v = 0; v < n; ++v) {
     for (int u = 0; u < n; ++u) {
       const int kind = orbital[v * n + u];
       group.orbital_[v][u] = static_cast<std::uint16_t>(kind);
-      group.weights_[v][u] = static_cast<std::uint16_t>(scramble(kind + 1));
+      group.weights_[v][u] = group.transposed_weights_[u][v] =
+          static_cast<std::uint16_t>(scramble(kind + 1));
+      if (!group.related_[v * group.orbitals_ + kind]) group.orbitals_from_[v].push_back(kind);
       group.related_[v * group.orbitals_ + kind] |= bit(u);
+      if (u == v) group.own_weights_[v] = group.weights_[v][v];
       if (orbital[u * n + u] == orbital[v * n + v]) group.whole_orbits_[v] |= bit(u);
     }
   }
@@ -60,18 +66,19 @@ std::optional<SmallGroup> SmallGroup::of(const StateGroup& whole, const std::vec
   return group;
 }
 
-// Each block of the sum stays in a few vector registers while the rows go by.
+// With the number of lanes known, the whole sum stays in vector registers.
+template <int kLanes>
 void SmallGroup::add_rows(Invariant& sum, Bits rows, const Invariant& factors) const {
-  for (int block = 0; block < size_; block += kLanes) {
-    std::uint16_t part[kLanes];
-    std::copy_n(&sum[block], kLanes, part);
-    each_bit(rows, [&](int row) {
-      const std::uint16_t *weights = &weights_[row][block], factor = factors[row];
-#pragma GCC unroll 1
-      for (int lane = 0; lane < kLanes; ++lane) part[lane] += std::uint32_t{weights[lane]} * factor;
-    });
-    std::copy_n(part, kLanes, &sum[block]);
+  if constexpr (kLanes < kMost) {
+    if (size_ > kLanes) return add_rows<kLanes + 8>(sum, rows, factors);
   }
+  std::uint16_t part[kLanes];
+  std::copy_n(sum.begin(), kLanes, part);
+  for (; rows; rows &= rows - 1) {
+    const std::uint16_t *weights = weights_[lowest(rows)].data(), factor = factors[lowest(rows)];
+    for (int lane = 0; lane < kLanes; ++lane) part[lane] += std::uint32_t{weights[lane]} * factor;
+  }
+  std::copy_n(part, kLanes, sum.begin());
 }
 
 SmallGroup::Invariant SmallGroup::first_invariant(const int* state, Bits active) const {
@@ -91,6 +98,33 @@ SmallGroup::Invariant SmallGroup::next_invariant(const Invariant& previous, Bits
   return sum;
 }
 
+std::uint64_t SmallGroup::view_from(int variable, Invariant invariant) const {
+  invariant[variable] += 0x9E37;
+  for (int round = 0; round < 3; ++round) invariant = next_invariant(invariant, variables());
+  std::uint64_t view = 0;
+  for (int v = 0; v < size_; ++v) view += scramble(invariant[v]);
+  return view;
+}
+
+Bits SmallGroup::may_outdo(const Invariant& first, Bits peers, int value) const {
+  // The processor's baseline vectors compare only signed numbers, and this keeps their order.
+  const auto to_signed = [](std::uint32_t word) {
+    return static_cast<std::int16_t>(word ^ 0x8000);
+  };
+  const std::uint32_t code = code_of(value);
+  const int lanes = (size_ + 7) / 8 * 8;
+  std::array<std::int16_t, kMost> best;
+  best.fill(to_signed(0));
+  each_bit(peers, [&](int peer) {
+    const Invariant& weights = transposed_weights_[peer];
+    const std::uint16_t before = first[peer];
+    for (int v = 0; v < lanes; ++v)
+      best[v] = std::max(best[v], to_signed(before + weights[v] * code));
+  });
+  return bits_where(size_,
+                    [&](int v) { return to_signed(first[v] + own_weights_[v] * code) >= best[v]; });
+}
+
 bool SmallGroup::stabilize(const int* state, const Invariant& invariant) {
   auto& [by_value, by_low, by_high] = by_byte_;
   for (int v = 0; v < size_; ++v) {
@@ -103,7 +137,7 @@ bool SmallGroup::stabilize(const int* state, const Invariant& invariant) {
   for (int v = 0; v < size_; ++v) {
     candidates[v] = whole_orbits_[v] & by_value[state[v]] & by_low[invariant[v] & 255] &
                     by_high[invariant[v] >> 8];
-    if (several(candidates[v])) open |= bit(v);
+    open |= Bits{several(candidates[v])} << v;
     orbits_[v] = bit(v), image_[v] = v;
   }
   for (int v = 0; v < size_; ++v) {
@@ -111,11 +145,27 @@ bool SmallGroup::stabilize(const int* state, const Invariant& invariant) {
   }
   chain_.clear();
   steps_left_ = kMostSteps;
-  for (int v = 0; open && v < size_; ++v) {
-    if (!(open & bit(v))) send(candidates, open, v, v);
-  }
+  part_by_fixed(candidates, open);
   find_chain(candidates, open);
   return steps_left_ > 0;
+}
+
+// Variables that can be exchanged relate alike to all that are not `open`. Invariants nearly always
+// see to that, but only this is sure.
+void SmallGroup::part_by_fixed(Candidates& candidates, Bits open) const {
+  for (Bits left = open; left;) {
+    const int v = lowest(left);
+    Bits alike = bit(v);
+    each_bit(candidates[v] & left & ~alike, [&](int u) {
+      Bits differences = 0;
+      for (const int kind : orbitals_from_[v]) {
+        differences |= related_[v * orbitals_ + kind] ^ related_[u * orbitals_ + kind];
+      }
+      alike |= Bits{!(differences & ~open)} << u;
+    });
+    each_bit(alike, [&](int u) { candidates[u] = alike; });
+    left &= ~alike;
+  }
 }
 
 // Narrows the candidates of the `open` variables. False if one has none left.

@@ -24,15 +24,16 @@ class SmallGroup {
   // symmetry than the group itself.
   static std::optional<SmallGroup> of(const StateGroup& whole, const std::vector<int>& cards);
 
-  // What variable `from`, with a value whose code is `code`, adds to the first invariant of `to`.
-  std::uint16_t influence(int from, std::uint16_t code, int to) const {
-    return static_cast<std::uint16_t>(std::uint32_t{weights_[from][to]} * code);
-  }
-  static std::uint16_t code_of(int value) { return static_cast<std::uint16_t>(2 * value + 1); }
+  Bits variables() const { return ~Bits{0} >> (kMost - size_); }
+  Bits whole_orbit(int variable) const { return whole_orbits_[variable]; }
 
   // Each sums over the `active` variables. The next invariant refines the one before.
   Invariant first_invariant(const int* state, Bits active) const;
   Invariant next_invariant(const Invariant& previous, Bits active) const;
+  // A stronger and slower invariant of one variable, from singling it out.
+  std::uint64_t view_from(int variable, Invariant invariant) const;
+  // The variables that, set to `value`, would have a first invariant no lower than any of `peers`.
+  Bits may_outdo(const Invariant& first, Bits peers, int value) const;
 
   // Finds the stabilizer of a state. Gives up, returning false, when that takes long.
   bool stabilize(const int* state, const Invariant& invariant);
@@ -42,13 +43,17 @@ class SmallGroup {
  private:
   using Candidates = std::array<Bits, kMost>;  // where each variable may still be sent
 
+  template <int kLanes = 16>
   void add_rows(Invariant& sum, Bits rows, const Invariant& factors) const;
+  void part_by_fixed(Candidates& candidates, Bits open) const;
   bool send(Candidates& candidates, Bits open, int from, int to);
   void find_chain(Candidates& candidates, Bits open);
   bool extend(Candidates& candidates, Bits open);
 
   int size_ = 0, orbitals_ = 0, steps_left_ = 0;
-  std::vector<std::array<std::uint16_t, kMost>> orbital_, weights_;
+  std::vector<Invariant> orbital_, weights_, transposed_weights_;
+  Invariant own_weights_{};
+  std::vector<std::vector<int>> orbitals_from_;
   std::vector<Bits> related_;  // for each variable and orbital, the other ends
   Candidates whole_orbits_{}, orbits_{};
   std::array<int, kMost> image_{};

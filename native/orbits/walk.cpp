@@ -58,33 +58,24 @@ OrbitBatch Walk::run(Span<const int> candidates, const WalkLimits& limits, Poll&
   return batch;
 }
 
-// By the expansion pruning lemma, one variable from each orbit of the stabilizer is enough.
 void Walk::push_children(int last, const Product& weight, Poll& poll) {
   const std::vector<int>& state = evaluator_.state();
-  const auto floor = last < 0 ? std::pair(-1, 0) : judge_.rank(last, state[last]);
-  expanded_.assign(model_->size(), false);
-  for (int v = 0; v < model_->size(); ++v) {
-    const int base = judge_.base()[v];
-    if (state[v] != base || judge_.phase(v) < floor.first) continue;
-    if (std::exchange(expanded_[judge_.orbit_of(v)], true)) continue;
-    for (int value = 0; value < model_->cards[v]; ++value) {
-      if (value == base || judge_.rank(v, value) < floor) continue;
-      if (!judge_.may_pass(state.data(), last, v, value)) continue;
-      poll.tick(model_->size() + 3 * model_->uses(v).size());
-      const Product before = evaluator_.local(v, base), after = evaluator_.local(v, value);
-      const Product child{weight.log_nonzero + (after.log_nonzero - before.log_nonzero),
-                          weight.zeros + after.zeros - before.zeros};
-      if (child.zeros && !impossible_) {
-        poll.tick(hard_factors_.size());
-        evaluator_.set(v, value);
-        const bool hopeless = !repairable(judge_.phase(v));
-        evaluator_.set(v, base);
-        if (hopeless) continue;
-      }
-      stack_.insert(stack_.end(), state.begin(), state.end());
-      stack_[stack_.size() - state.size() + v] = value;
-      stack_.push_back(v), stacked_weights_.push_back(child);
+  for (const auto [v, value] : judge_.children(state.data(), last)) {
+    poll.tick(model_->size() + 3 * model_->uses(v).size());
+    const int base = state[v];
+    const Product before = evaluator_.local(v, base), after = evaluator_.local(v, value);
+    const Product child{weight.log_nonzero + (after.log_nonzero - before.log_nonzero),
+                        weight.zeros + after.zeros - before.zeros};
+    if (child.zeros && !impossible_) {
+      poll.tick(hard_factors_.size());
+      evaluator_.set(v, value);
+      const bool hopeless = !repairable(judge_.phase(v));
+      evaluator_.set(v, base);
+      if (hopeless) continue;
     }
+    stack_.insert(stack_.end(), state.begin(), state.end());
+    stack_[stack_.size() - state.size() + v] = value;
+    stack_.push_back(v), stacked_weights_.push_back(child);
   }
 }
 

@@ -49,7 +49,6 @@ class Walk {
   std::vector<int> hard_factors_;
   std::vector<int> stack_;
   std::vector<Product> stacked_weights_;
-  std::vector<char> expanded_;
 };
 
 }  // namespace orbitlift
