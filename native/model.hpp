@@ -53,8 +53,10 @@ struct Model {
   void add_factor(std::int64_t offset, int arity, const int* variables, const int* values) {
     terms_.resize(terms_.size() + arity);
     Term* terms = terms_.data() + scope_start_.back();
-    for (int i = arity - 1, stride = 1; i >= 0; --i) {
-      terms[i] = {factors(), variables[i], values ? 0 : stride, values ? values[i] : -1};
+    unsigned stride = 1;  // may wrap in a model that is only planned for
+    for (int i = arity - 1; i >= 0; --i) {
+      terms[i] = {factors(), variables[i], values ? 0 : static_cast<int>(stride),
+                  values ? values[i] : -1};
       if (!values) stride *= cards[variables[i]];
     }
     offsets.push_back(offset);

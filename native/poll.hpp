@@ -2,6 +2,7 @@
 // callback runs, which stops the job by throwing.
 #pragma once
 
+#include <cfenv>
 #include <chrono>
 #include <cstdint>
 #include <functional>
@@ -29,7 +30,11 @@ class Poll {
   void look_at_clock() {
     next_look_ = work_ + 100'000;
     if (!callback_ || Clock::now() - last_call_ < std::chrono::milliseconds(50)) return;
+    // Elimination watches the underflow flag, which a callback that uses NumPy would clear.
+    std::fexcept_t flags;
+    std::fegetexceptflag(&flags, FE_ALL_EXCEPT);
     callback_();
+    std::fesetexceptflag(&flags, FE_ALL_EXCEPT);
     last_call_ = Clock::now();
   }
 

@@ -6,11 +6,11 @@ It has the paper's scope: two-valued variables, and tables that are symmetric in
 import math
 from collections.abc import Iterator
 
-import igraph
 import numpy as np
 
 import orbitlift as ol
 from orbitlift.model.factor_graph import model_of, variables_of
+from reference.encoding import colored_graph
 
 SHUFFLES = 60
 
@@ -20,7 +20,7 @@ def orbit_jump(
 ) -> Iterator[list[int]]:
     """Yields the state after each step, as a list of zeros and ones."""
     arrays = model_of(model)
-    graph, factor_colours = _factor_graph(arrays)
+    graph, factor_colours = colored_graph(arrays)
 
     def log_mass(state: list[int]) -> float:
         """The log of the weight times the orbit's size, less that of the group's order."""
@@ -39,16 +39,6 @@ def orbit_jump(
         if math.log(1 - rng.random()) <= proposed - mass:
             state, mass = proposal, proposed
         yield state
-
-
-def _factor_graph(arrays) -> tuple[igraph.Graph, list[int]]:
-    """A vertex for each variable and each factor. Colours 0 and 1 are left for the values."""
-    edges, colours, palette = [], [], {}
-    for group in arrays.factors:
-        for which, scope in zip(group.which, group.scopes.tolist(), strict=True):
-            edges += [(variable, arrays.size + len(colours)) for variable in scope]
-            colours.append(palette.setdefault(group.weights[which].tobytes(), len(palette) + 2))
-    return igraph.Graph(arrays.size + len(colours), edges), colours
 
 
 def _product_replacement(generators: list, size: int, rng: np.random.Generator) -> np.ndarray:

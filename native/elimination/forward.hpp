@@ -85,9 +85,13 @@ class Forward {
       return tables[table][schedule.scopes[table].empty() ? 0 : lane];
     };
     if constexpr (kExact) {
-      BigInt product = 1;
-      for (const int table : schedule.roots) product *= root(table);
-      return product;
+      // Multiplying in pairs keeps the product of a million free variables from being quadratic.
+      std::vector<BigInt> parts{1};
+      for (const int table : schedule.roots) parts.push_back(root(table));
+      for (std::size_t step = 1; step < parts.size(); step *= 2) {
+        for (std::size_t i = 0; i + step < parts.size(); i += 2 * step) parts[i] *= parts[i + step];
+      }
+      return parts[0];
     } else {
       long double log = log_scale_;
       for (const int table : schedule.roots) log += S::to_log(root(table));

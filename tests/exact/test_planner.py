@@ -90,6 +90,10 @@ def test_friends_and_smokers_is_peeled_and_counted():
         assert marginals[name][1] == pytest.approx(plan.probability({name: True}), abs=1e-9)
 
 
+def test_soft_factors_leave_every_state_to_count():
+    assert ol.count(ol.models.smokers(200)) == 2**40400
+
+
 def test_interchangeable_colours_take_a_sum_over_partitions():
     plan = ol.plan(ol.models.potts(nx.complete_graph(30), 10, coupling=math.log(1.1)))
     boxes = np.polynomial.Polynomial(
@@ -102,7 +106,7 @@ def test_interchangeable_colours_take_a_sum_over_partitions():
 
 
 def test_equal_components_are_solved_once():
-    one = nx.complete_multipartite_graph(7, 7, 7)
+    one = nx.complete_multipartite_graph(9, 9, 9)
     plan = ol.plan(ol.models.ising(nx.disjoint_union_all([one] * 30), coupling=0.1, field=0.2))
     single = ol.log_partition(ol.models.ising(one, coupling=0.1, field=0.2), method="elimination")
     assert plan.log_partition() == pytest.approx(30 * single)

@@ -1,9 +1,9 @@
 import pytest
 
-from orbitlift.groups.walk import Walk
+from orbitlift.groups import walk
 
 
 @pytest.fixture
 def small_pieces(monkeypatch):
     """Cuts even a small walk into many pieces, in this process."""
-    monkeypatch.setitem(Walk.run.__kwdefaults__, "work", 5_000)
+    monkeypatch.setattr(walk.Stretch, "length", 2e-4)

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import orbitlift as ol
-from orbitlift.groups.walk import Walk
+from orbitlift.groups.walk import Stretch
 
 
 class Traveller:
@@ -47,4 +47,4 @@ def linger(folder, task, budget):
 
 def shorten():
     """Makes a worker cut even a small walk into many pieces."""
-    Walk.run.__kwdefaults__["work"] = 5_000
+    Stretch.length = 2e-4

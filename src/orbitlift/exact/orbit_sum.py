@@ -6,6 +6,7 @@ eliminated, for many representatives at once.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +21,7 @@ from orbitlift.exact.counters import Blueprint
 from orbitlift.exact.eliminate import Elimination
 from orbitlift.exact.step import Beliefs, Cost, Goal, new_seed
 from orbitlift.groups.encoding import Encoding, encode
-from orbitlift.groups.walk import Batch, Estimate, Walk
+from orbitlift.groups.walk import Batch, Estimate, Stretch, Walk
 from orbitlift.model.arrays import Array, ints, spans, starts
 from orbitlift.model.factors import Model
 from orbitlift.model.native import HoldsNative
@@ -100,7 +101,7 @@ class OrbitSum(HoldsNative):
     def marginals(self, budget: Budget) -> Beliefs:
         cards = self.model.cards
         flat, log_total = np.zeros(cards.sum()), -np.inf
-        for _, _, piece in self._run(_marginal_piece, budget):
+        for _, piece in self._run(_marginal_piece, budget):
             if piece.marginals is not None:
                 log_total = np.logaddexp(log_total, piece.total)
                 flat += (piece.marginals - flat) * np.exp(piece.total - log_total)
@@ -125,11 +126,11 @@ class OrbitSum(HoldsNative):
         images, _ = self._encoding.state_group(budget.poll).random_elements(count, new_seed(rng))
         return np.take_along_axis(states, images, 1)[:, np.argsort(self.variables)]
 
-    def weigh(self, candidates: Array, budget: Budget) -> tuple[Batch, Array]:
+    def weigh(self, stretch: Stretch, budget: Budget) -> tuple[Batch, Array]:
         """The next orbits, and what each adds to the total."""
         semiring = self.model.semiring
-        most = int(min(_PIECE_SECONDS / self.rest.cost.seconds + 1, 2**15)) if self.rest else 2**15
-        batch = self.walk.run(candidates, budget, most, exact=semiring.exact)
+        most = _PIECE_SECONDS / self.rest.cost.seconds if self.rest else math.inf
+        batch = self.walk.run_stretch(stretch, budget, min(most, 2**15), semiring.exact)
         if semiring.exact:
             terms = np.array(self.walk.sizes(batch), object)
         else:
@@ -153,23 +154,28 @@ class OrbitSum(HoldsNative):
         """The same group, acting on all variables."""
         return encode(self.model, marks=ints(np.arange(self.model.size) < self.walk.model.size))
 
-    def _pieces(self, budget: Budget) -> list[tuple[Array, Piece]]:
-        """Each piece's candidates and total, in an order that no timing affects."""
-        if "_done" not in vars(self):
-            done = sorted(self._run(_total_piece, budget), key=lambda piece: piece[0])
-            vars(self)["_done"] = [(candidates, piece) for _, candidates, piece in done]
-        return vars(self)["_done"]
+    def _pieces(self, budget: Budget) -> list[tuple[Stretch, Piece]]:
+        """Each piece's total, in an order that no timing affects. Draws walk the chosen again."""
+        if not self._done:
+            self._done.extend(
+                sorted(self._run(_total_piece, budget), key=lambda done: done[0].name)
+            )
+        return self._done
 
-    def _run(self, function: Any, budget: Budget) -> Iterator[tuple[str, Array, Piece]]:
+    @cached_property
+    def _done(self) -> list[tuple[Stretch, Piece]]:
+        return []
+
+    def _run(self, function: Any, budget: Budget) -> Iterator[tuple[Stretch, Piece]]:
         visited, log_total, share = 0, -np.inf, 0.0
         try:
-            for name, candidates, piece in self.walk.pieces(function, self, budget):
+            for stretch, piece in self.walk.pieces(function, self, budget):
                 visited += piece.visited
                 share = min(visited / self.estimate.orbits, 0.99)
                 if self.model.semiring is SUM:
                     log_total = np.logaddexp(log_total, piece.total)
                 budget.report("summing over orbits", share)
-                yield name, candidates, piece
+                yield stretch, piece
         except LimitError as error:
             error.share_done = share
             if self.model.semiring is SUM:
@@ -182,13 +188,13 @@ def _add_up(step: OrbitSum, terms: Array) -> Any:
     return semiring.add_up(terms) if len(terms) else semiring.zero
 
 
-def _total_piece(step: OrbitSum, candidates: Array, budget: Budget) -> tuple[Piece, Array]:
-    batch, terms = step.weigh(candidates, budget)
+def _total_piece(step: OrbitSum, stretch: Stretch, budget: Budget) -> tuple[Piece, Array]:
+    batch, terms = step.weigh(stretch, budget)
     return Piece(_add_up(step, terms), batch.visited), batch.candidates
 
 
-def _marginal_piece(step: OrbitSum, candidates: Array, budget: Budget) -> tuple[Piece, Array]:
-    batch, terms = step.weigh(candidates, budget)
+def _marginal_piece(step: OrbitSum, stretch: Stretch, budget: Budget) -> tuple[Piece, Array]:
+    batch, terms = step.weigh(stretch, budget)
     total, flat = _add_up(step, terms), None
     if total > -np.inf:
         states, shares = batch.states[terms > -np.inf], np.exp(terms[terms > -np.inf] - total)
@@ -201,9 +207,9 @@ def _marginal_piece(step: OrbitSum, candidates: Array, budget: Budget) -> tuple[
     return Piece(total, batch.visited, flat), batch.candidates
 
 
-def _draw_piece(step: OrbitSum, task: tuple[Array, int, int], budget: Budget) -> Array:
-    candidates, count, seed = task
+def _draw_piece(step: OrbitSum, task: tuple[Stretch, int, int], budget: Budget) -> Array:
+    stretch, count, seed = task
     rng = np.random.default_rng(seed)
-    batch, terms = step.weigh(candidates, budget)
+    batch, terms = step.weigh(stretch, budget)
     states = batch.states[step.choose(terms, count, rng)]
     return step.rest.complete(states, rng, budget)[:, : step.model.size] if step.rest else states

@@ -123,9 +123,9 @@ def _find_satellites(model: Model) -> list[Satellites]:
     (degrees,) = np.nonzero(histogram)
     enough = histogram.cumsum()[degrees[:-1]] >= model.size / 4
     gaps = degrees[1:] / degrees[:-1].clip(1) * (enough & (degrees[:-1] <= _MOST_DEGREE))
-    if gaps.max(initial=0) < 2:
+    if gaps.max(initial=0) < 2 and model.factors:
         return []
-    light = int(degrees[gaps.argmax()])
+    light = int(degrees[gaps.argmax()]) if model.factors else 0
     found = _native.structure.find_satellites(
         native_model(model), light, _MOST_CELLS, _MOST_PATTERNS
     )

@@ -83,12 +83,8 @@ class _Planner:
             found += [step] if step else []
             if found and self._seconds(self.cheapest(found)) < 10 * _look(model):
                 break
-        best, searches = self.cheapest(found), [step for step in found if isinstance(step, Search)]
-        return (
-            searches[0]
-            if searches and not self._allows(best) and self._allows(searches[0])
-            else best
-        )
+        # A time limit admits search whatever its estimate, so it may be left as the only way.
+        return self.cheapest([step for step in found if self._allows(step)] or found)
 
     def _candidates(
         self, model: Model, goal: Goal, whole: bool, found: list[Step]
@@ -122,7 +118,7 @@ class _Planner:
 
     def _solve_part(self, part: Model, goal: Goal, found: list[Step]) -> Step:
         step = self.solve(part, goal, whole=False)
-        if not any(map(self._allows, found)):
+        if not self.peeled and not any(map(self._allows, found)):
             self.check(step)  # one hopeless part is enough to refuse the whole
         return step
 
@@ -201,7 +197,7 @@ class _Planner:
 
 def _look(model: Model) -> float:
     """About the seconds that looking for one more candidate takes."""
-    return 0.001 + 7e-7 * model.terms
+    return 0.001 + 7e-7 * max(model.terms, model.size)
 
 
 def _pairs_per_variable(model: Model) -> float:

@@ -10,7 +10,7 @@ from orbitlift.budget import PATIENCE, Budget, format_time
 from orbitlift.errors import LimitError
 from orbitlift.groups.encoding import encode
 from orbitlift.groups.value_orbits import value_orbits
-from orbitlift.groups.walk import Walk
+from orbitlift.groups.walk import Stretch, Walk
 from orbitlift.model.arrays import Array
 from orbitlift.model.cliques import compact
 from orbitlift.model.condition import Conditioned, condition
@@ -67,7 +67,7 @@ class Orbits:
             return sum(1 for _ in self)
         budget, total = self._limits.restarted(), 0
         walk, estimate = checked_walk(self._form.model, self._impossible, 0, budget)
-        for _, _, found in walk.pieces(_count_piece, walk, budget):
+        for _, found in walk.pieces(_count_piece, walk, budget):
             total += found
             budget.report("counting orbits", min(total / estimate, 0.99))
         return total
@@ -89,6 +89,6 @@ class Orbits:
             candidates, visited = batch.candidates, visited + batch.visited
 
 
-def _count_piece(walk: Walk, candidates: Array, budget: Budget) -> tuple[int, Array]:
-    batch = walk.run(candidates, budget)
+def _count_piece(walk: Walk, stretch: Stretch, budget: Budget) -> tuple[int, Array]:
+    batch = walk.run_stretch(stretch, budget)
     return len(batch.states), batch.candidates

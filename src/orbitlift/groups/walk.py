@@ -39,6 +39,19 @@ class Batch:
 
 
 @dataclass(frozen=True)
+class Stretch:
+    """Where a piece of the walk begins. Its name is the path to it in the tree of pieces."""
+
+    name: str
+    candidates: Array
+
+    @property
+    def length(self) -> float:
+        """The first pieces are short, to fan out fast, and later ones long, to travel cheaply."""
+        return min(2 ** len(self.name) / 8, 3)
+
+
+@dataclass(frozen=True)
 class Estimate:
     orbits: float
     seconds: float
@@ -83,6 +96,13 @@ class Walk(HoldsNative):
         """Walks on from `candidates` for at most `most` orbits. `exact` prepares for `sizes`."""
         most = max(1, min(most, 2**22 // (self.model.size + 1)))
         return Batch(*self._walk.run(ints(candidates), most, work, descend, exact, budget.poll))
+
+    def run_stretch(
+        self, stretch: Stretch, budget: Budget, most: float = 2**15, exact: bool = False
+    ) -> Batch:
+        """One piece of the walk, which at length 1 has at most `most` orbits."""
+        most, work = int(most * stretch.length), int(_PIECE_WORK * stretch.length)
+        return self.run(stretch.candidates, budget, most, exact=exact, work=work)
 
     def sizes(self, batch: Batch) -> list[int]:
         """The exact number of states in each orbit of an exact batch."""
@@ -132,20 +152,20 @@ class Walk(HoldsNative):
 
     def pieces(
         self,
-        piece: Callable[[Any, Array, Budget], tuple[Found, Array]],
+        piece: Callable[[Any, Stretch, Budget], tuple[Found, Array]],
         shared: Any,
         budget: Budget,
-    ) -> Iterator[tuple[str, Array, Found]]:
+    ) -> Iterator[tuple[Stretch, Found]]:
         """Covers the walk by calls of `piece`, which returns a result and the candidates it left.
 
         Those are dealt into two new pieces, so uneven subtrees still keep every worker busy.
-        Yields each piece's name, candidates and result. Only their order depends on the workers.
+        Yields each piece's stretch and result. Only their order depends on the workers.
         """
-        waiting = [(("", self.root), self.root)]
-        for (name, candidates), (found, left) in run_stack(piece, shared, waiting, budget):
+        waiting = [(first := Stretch("", self.root), first)]
+        for stretch, (found, left) in run_stack(piece, shared, waiting, budget):
             for half in range(min(2, len(left))):
-                waiting.append(((f"{name}{half}", left[half::2]), left[half::2]))
-            yield name, candidates, found
+                waiting.append((rest := Stretch(f"{stretch.name}{half}", left[half::2]), rest))
+            yield stretch, found
 
 
 def _base_state(model: Model, orbits: Array) -> Array:
