@@ -35,7 +35,7 @@ METHODS = ("auto", "orbits", "elimination", "search")
 _STATES = Goal(states=True)
 _BYTES_PER_TERM = 80  # what planning takes at its peak
 _DENSE = 40  # pair factors per variable; past this, some table must have over 2**40 cells
-_HOPELESS = 1e10  # seconds; search on soft factors gets no last trial past this estimate
+_HOPELESS = 1e7  # seconds; search gets no last trial past this estimate
 _PROBE_SECONDS = 3.0  # what search gets to prove itself when nothing else can finish
 
 
@@ -127,6 +127,7 @@ class _Planner:
     ) -> Iterator[Step | None]:
         """The candidates that must be tried out to be judged, in rounds of growing length."""
         budget, search, look = self.budget, None, _look(model)
+        patience = self.patience or budget.seconds or math.inf
 
         def rival() -> Step:
             """The best plan but search, whose estimate is too rough to rule out another."""
@@ -134,7 +135,7 @@ class _Planner:
 
         def trial(most: float) -> float:
             share = 1 / 4 if model.has_zeros and symmetric else 1 / 25
-            return min(most, share * self._seconds(rival()), (self.patience or math.inf) / 4)
+            return min(most, share * self._seconds(rival()), patience / 4)
 
         # Without constraints or symmetry, search is only a slower way to eliminate.
         if trial(math.inf) > look and Search.fits(model):
@@ -144,11 +145,11 @@ class _Planner:
             yield search.probe(trial(0.02 + 3 * look + 1.0 * model.has_zeros), budget)
         if symmetric and self._seconds(rival()) > 0.03 + 3e-4 * model.terms:
             yield plan_orbit_sum(model, encoding, goal, self._seconds(rival()), budget)
-        if search and not model.has_zeros and trial(math.inf) > 0.1:
-            yield search.probe(trial(_PROBE_SECONDS / 4), budget)
+        if search and trial(math.inf) > 0.1:
+            yield search.probe(trial(_PROBE_SECONDS / 3), budget)
         if isinstance(best := rival(), Eliminate | OrbitSum):
             yield best.improved(budget)
-        if search and trial(math.inf) > 1 and (model.has_zeros or search.cost.seconds < _HOPELESS):
+        if search and trial(math.inf) > 1 and search.cost.seconds < _HOPELESS:
             yield search.probe(trial(_PROBE_SECONDS), budget)
 
     def _peel(self, model: Model, goal: Goal) -> Step | None:

@@ -180,9 +180,9 @@ def _identity(group: Factors) -> Array:
 
 
 def _merge(group: Any, cards: Array, semiring: Semiring) -> Any:
-    """Multiplies the factors that have the same variables."""
+    """Multiplies the factors that have the same variables. Constants are left to the caller."""
     keys = np.sort(row_keys(_sorted_scopes(group.scopes)))
-    if (keys[1:] != keys[:-1]).all():
+    if not group.scopes.size or (keys[1:] != keys[:-1]).all():
         return group
     group = _ascending(_dedupe(group), cards)
     first, owner = distinct_rows(_identity(group))
