@@ -23,8 +23,6 @@ class Joints:
     families: list[Family]
     tallies: list[Tallies]
     layout: Layout
-    number: Array
-    """Each variable's own number in the smaller model, or its tally's."""
     patterns: list[tuple[Array, Array]]
     """For each array of scopes, one scope of each pattern, and the pattern of each scope."""
     needed: list[tuple[int, ...]]
@@ -37,9 +35,8 @@ class Joints:
         families: list[Family],
         tallies: list[Tallies],
         layout: Layout,
-        number: Array,
     ) -> Joints:
-        patterns, needed = [], set()
+        patterns, needed, number = [], set(), layout.number
         for scopes in asked:
             blocks = layout.block[scopes]
             pairs = zip(*np.triu_indices(scopes.shape[1], 1), strict=True)
@@ -48,7 +45,7 @@ class Joints:
             examples, which = distinct_rows(rows)
             patterns.append((scopes[examples], which))
             needed |= {tuple(sorted(set(scope))) for scope in number[scopes[examples]].tolist()}
-        return cls(cards, families, tallies, layout, number, patterns, sorted(needed))
+        return cls(cards, families, tallies, layout, patterns, sorted(needed))
 
     @property
     def scopes(self) -> list[Array]:
@@ -68,7 +65,7 @@ class Joints:
         blocks = sorted({(layout.family[v], layout.block[v]) for v in variables if v not in others})
         owners = [family for family, _ in blocks]
         shape = [int(self.tallies[family].count) for family in dict.fromkeys(owners)]
-        table = known[tuple(sorted(set(self.number[scope].tolist())))]
+        table = known[tuple(sorted(set(layout.number[scope].tolist())))]
         table = table.reshape(*shape, *self.cards[others])
         for family in dict.fromkeys(owners):
             table = self.tallies[family].chances(table, owners.count(family))

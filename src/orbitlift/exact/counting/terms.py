@@ -27,6 +27,10 @@ class Layout:
         for number, each in enumerate(families):
             self.family[each.blocks] = number
             self.block[each.blocks], self.column[each.blocks] = np.indices(each.blocks.shape)
+        self.others = np.flatnonzero(self.family < 0)
+        self.number = self.family.copy()
+        """In the smaller model: each variable's own number, or its tally's."""
+        self.number[self.others] = len(families) + np.arange(len(self.others))
 
 
 @dataclass(frozen=True)
