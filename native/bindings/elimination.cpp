@@ -15,10 +15,11 @@ GivenStates rows_of(const Input<int>& given) {
 }  // namespace
 
 void bind_elimination(nb::module_ module) {
-  module.def("find_order", [](const Model& model, int given, double most_cells, double repeats, double most_work,
-                              nb::handle callback) {
+  module.def("find_order", [](const Model& model, int given, double most_cells, double repeats,
+                              double most_work, nb::handle callback) {
     Poll poll = python_poll(callback);
-    auto found = without_gil([&] { return find_order(model, given, most_cells, repeats, most_work, poll); });
+    auto found =
+        without_gil([&] { return find_order(model, given, most_cells, repeats, most_work, poll); });
     return std::pair(to_array(std::move(found.order)), found.cells);
   });
 

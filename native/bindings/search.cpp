@@ -15,8 +15,10 @@ void bind_solver(nb::module_& module, const char* name) {
   solver
       .def(
           "__init__",
-          [](Solver<S>* self, const Model& model, const Input<double>& weights, const Input<int>& stages, bool marginals,
-             double bytes) { new (self) Solver<S>(model, to_vector(weights), to_vector(stages), marginals, bytes); },
+          [](Solver<S>* self, const Model& model, const Input<double>& weights,
+             const Input<int>& stages, bool marginals, double bytes) {
+            new (self) Solver<S>(model, to_vector(weights), to_vector(stages), marginals, bytes);
+          },
           nb::keep_alive<1, 2>())
       .def("total",
            [](Solver<S>& self, double most_work, nb::handle callback) {

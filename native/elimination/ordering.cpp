@@ -172,7 +172,8 @@ class Greedy {
 
 }  // namespace
 
-Ordering find_order(const Model& model, int given, double most_cells, double repeats, double most_work, Poll& poll) {
+Ordering find_order(const Model& model, int given, double most_cells, double repeats,
+                    double most_work, Poll& poll) {
   constexpr double kWorkPerCell = 0.012, kHopelessWork = 5e6;
   const auto complete = [&](const Ordering& ordering) {
     return static_cast<int>(ordering.order.size()) == model.size() - given;

@@ -20,6 +20,7 @@ struct Ordering {
 // Orders all variables but the first `given`, whose values will be known. The elimination is to
 // run `repeats` times, which makes a better order worth more. Restarts after the first take
 // at most `most_work`.
-Ordering find_order(const Model& model, int given, double most_cells, double repeats, double most_work, Poll& poll);
+Ordering find_order(const Model& model, int given, double most_cells, double repeats,
+                    double most_work, Poll& poll);
 
 }  // namespace orbitlift
