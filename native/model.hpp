@@ -45,6 +45,8 @@ struct Model {
     return {uses_.data() + use_start_[variable], uses_.data() + use_start_[variable + 1]};
   }
 
+  void prefetch_uses(int variable) const { prefetch(&use_start_[variable]); }
+
   void reserve(std::size_t factors, std::size_t terms) {
     offsets.reserve(factors), scope_start_.reserve(factors + 1), terms_.reserve(terms);
   }
@@ -70,7 +72,12 @@ struct Model {
     for (int v = 0; v < size(); ++v) use_start_[v + 1] += use_start_[v];
     uses_.resize(terms_.size());
     auto next = use_start_;
-    for (const Term& term : terms_) uses_[next[term.variable]++] = term;
+    for (std::size_t i = 0; i < terms_.size(); ++i) {
+      if (i + 32 < terms_.size()) {
+        prefetch(&next[terms_[i + 32].variable]), prefetch(&uses_[next[terms_[i + 16].variable]]);
+      }
+      uses_[next[terms_[i].variable]++] = terms_[i];
+    }
   }
 
  private:

@@ -2,6 +2,13 @@
 
 namespace orbitlift {
 
+// Asks for memory that a loop will need a few rounds later.
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
+}
+
 // A view of consecutive items.
 template <class T>
 struct Span {

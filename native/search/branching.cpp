@@ -11,6 +11,10 @@ bool worth_finishing(const Propagator& state, int factor) {
   const double* weights = state.window(factor);
   const int open = state.open(factor);
   if (state.literals_of(factor).size() < 3 || open < 2) return false;
+  // Among many-valued variables, at-most-one is settled sooner by branching on their values.
+  const int variable = state.variable_of(state.literals_of(factor)[0]);
+  const int values = state.first_literal(variable + 1) - state.first_literal(variable);
+  if (values > 2 && weights[2] == kLogZero) return false;
   const auto flat = [&](const double* first) { return std::equal(first + 1, first + open, first); };
   return !flat(weights) && !flat(weights + 1);
 }
@@ -119,9 +123,9 @@ std::vector<Branch> Brancher::choose(Propagator& state, const Component& compone
   }
 
   int best = -1;
-  std::pair<int, double> top;
+  std::tuple<int, int, double> top;
   for (const int v : component.variables) {
-    const std::pair rank(-stages_[v], score_of(state, v));
+    const std::tuple rank(-stages_[v], -state.options(v), score_of(state, v));
     if (best < 0 || rank > top) top = rank, best = v;
   }
   std::vector<int> options;

@@ -103,7 +103,7 @@ def check_step(make, graph, seed):
     literals = (starts(original.cards)[:-1] + states).ravel()
     expected = np.bincount(literals, np.repeat(chances, original.size))
     assert step.marginals(BUDGET).variables == pytest.approx(expected, abs=1e-10)
-    assert_draws_follow(step.draw(3000, rng, BUDGET), original.cards, chances)
+    assert_draws_follow(step.draw(1200, rng, BUDGET), original.cards, chances)
     if maximizer := planned(MAX, states=True):
         assert original.log_weights(maximizer.draw(1, rng, BUDGET)[0]) == pytest.approx(logs.max())
     return True

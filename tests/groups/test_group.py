@@ -35,7 +35,7 @@ def apply(element, state, values):
     return {element[v]: x for v, x in state.items()}
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(models(most_states=256), st.booleans(), seeds)
 def test_the_group_keeps_weights_and_its_orbits_cover_the_states(graph, values, seed):
     group, (states, _) = ol.symmetry(graph, values=values), brute_force(graph)

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +21,7 @@ from orbitlift.model.arrays import (
     ints,
     row_keys,
     runs,
+    scramble,
     starts,
 )
 from orbitlift.model.axes import canonical_axes
@@ -147,13 +147,11 @@ def _transpose_each(weights: Array, axes: Array) -> Array:
     return result
 
 
-def _sorted_scopes(scopes: Array) -> Array:
-    if scopes.shape[1] not in (2, 3):
-        return np.sort(scopes)
-    # Sorting millions of short rows is far slower than comparing whole columns.
-    low, high = reduce(np.minimum, scopes.T), reduce(np.maximum, scopes.T)
-    middle = [reduce(np.bitwise_xor, [*scopes.T, low, high])] if scopes.shape[1] == 3 else []
-    return np.stack([low, *middle, high]).T
+def _scope_hashes(scopes: Array) -> Array:
+    """Equal for scopes with the same variables, and for others hardly ever."""
+    rows = max(2**16 // max(scopes.shape[1], 1), 1)  # so that each part stays in the cache
+    parts = np.split(scopes, range(rows, len(scopes), rows))
+    return np.concatenate([scramble(p.T.astype(np.uint64, order="C")).sum(axis=0) for p in parts])
 
 
 def _ascending(group: Any, cards: Array) -> Any:
@@ -167,7 +165,8 @@ def _ascending(group: Any, cards: Array) -> Any:
         weights = np.concatenate([group.weights, group.weights.swapaxes(1, 2)])
         swapped = group.scopes[:, 0] > group.scopes[:, 1]
         which = ints(group.which + swapped * len(group.weights))
-        return Tables(weights, which, _sorted_scopes(group.scopes))
+        ends = np.minimum(*group.scopes.T), np.maximum(*group.scopes.T)
+        return Tables(weights, which, np.stack(ends).T)
     axes = np.argsort(np.array(group.shape, np.int64) * len(cards) + group.scopes)
     first, which = distinct_rows(np.column_stack([group.which, axes]))
     weights = _transpose_each(group.weights[group.which[first]], axes[first])
@@ -181,7 +180,7 @@ def _identity(group: Factors) -> Array:
 
 def _merge(group: Any, cards: Array, semiring: Semiring) -> Any:
     """Multiplies the factors that have the same variables. Constants are left to the caller."""
-    keys = np.sort(row_keys(_sorted_scopes(group.scopes)))
+    keys = np.sort(_scope_hashes(group.scopes))
     if not group.scopes.size or (keys[1:] != keys[:-1]).all():
         return group
     group = _ascending(_dedupe(group), cards)
