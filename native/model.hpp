@@ -5,6 +5,7 @@
 #include <limits>
 #include <vector>
 
+#include "large_pages.hpp"
 #include "span.hpp"
 
 namespace orbitlift {
@@ -48,7 +49,9 @@ struct Model {
   void prefetch_uses(int variable) const { prefetch(&use_start_[variable]); }
 
   void reserve(std::size_t factors, std::size_t terms) {
-    offsets.reserve(factors), scope_start_.reserve(factors + 1), terms_.reserve(terms);
+    reserve_large(offsets, factors), reserve_large(scope_start_, factors + 1);
+    reserve_large(terms_, terms), reserve_large(uses_, terms),
+        reserve_large(use_start_, size() + 1);
   }
 
   // `values` is null for a table, whose last variable changes fastest.
@@ -71,7 +74,9 @@ struct Model {
     for (const Term& term : terms_) ++use_start_[term.variable + 1];
     for (int v = 0; v < size(); ++v) use_start_[v + 1] += use_start_[v];
     uses_.resize(terms_.size());
-    auto next = use_start_;
+    std::vector<std::size_t> next;
+    reserve_large(next, use_start_.size());
+    next.assign(use_start_.begin(), use_start_.end());
     for (std::size_t i = 0; i < terms_.size(); ++i) {
       if (i + 32 < terms_.size()) {
         prefetch(&next[terms_[i + 32].variable]), prefetch(&uses_[next[terms_[i + 16].variable]]);

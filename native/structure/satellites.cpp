@@ -9,8 +9,8 @@ namespace {
 
 // Collects the variables that `follow` admits and factors connect to `first`, and those factors.
 template <class Follow>
-void flood(const Model& model, int first, Follow follow, std::vector<bool>& variable_seen,
-           std::vector<bool>& factor_seen, std::vector<int>& variables, std::vector<int>& factors) {
+void flood(const Model& model, int first, Follow follow, std::vector<char>& variable_seen,
+           std::vector<char>& factor_seen, std::vector<int>& variables, std::vector<int>& factors) {
   variables.assign(1, first), factors.clear();
   variable_seen[first] = true;
   for (std::size_t i = 0; i < variables.size(); ++i) {
@@ -25,16 +25,17 @@ void flood(const Model& model, int first, Follow follow, std::vector<bool>& vari
   }
 }
 
-// The variables that `wanted` admits, as the factors first mention them. On millions of shuffled
-// variables this order spares many of the cache misses that their own would cause.
-template <class Wanted>
-std::vector<int> in_order_of_factors(const Model& model, Wanted wanted) {
-  std::vector<bool> listed(model.size());
+// The `wanted` variables, as the factors first mention them. On millions of shuffled variables this
+// order spares many of the cache misses that their own would cause.
+std::vector<int> in_order_of_factors(const Model& model, std::vector<char> wanted) {
   std::vector<int> order;
+  reserve_large(order, model.size());
   const auto list = [&](int v) {
-    if (wanted(v) && !listed[v]) listed[v] = true, order.push_back(v);
+    if (wanted[v]) wanted[v] = false, order.push_back(v);
   };
-  for (int factor = model.factors() - 1; factor >= 0; --factor) {
+  for (int factor = 0; factor < model.factors(); ++factor) {
+    for (const Term& term : model.scope(std::min(factor + 16, model.factors() - 1)))
+      prefetch(&wanted[term.variable]);
     for (const Term& term : model.scope(factor)) list(term.variable);
   }
   for (int v = 0; v < model.size(); ++v) list(v);
@@ -45,20 +46,23 @@ std::vector<int> in_order_of_factors(const Model& model, Wanted wanted) {
 
 std::vector<SatellitePattern> find_satellites(const Model& model, int most_degree,
                                               double most_cells, int most_patterns) {
-  std::vector<bool> is_light(model.size());
+  std::vector<char> is_light(model.size());
   for (int v = 0; v < model.size(); ++v) is_light[v] = model.uses(v).size() <= most_degree;
   const auto light = [&](int v) { return is_light[v]; };
-  std::vector<bool> variable_seen(model.size()), factor_seen(model.factors());
-  std::vector<int> variables, factors, row, place(model.size(), -1);
+  std::vector<char> variable_seen(model.size()), factor_seen(model.factors());
+  std::vector<int> variables, factors, row, place;
+  reserve_large(place, model.size());
+  place.assign(model.size(), -1);
   std::vector<std::int64_t> signature;
   std::map<std::vector<std::int64_t>, std::size_t> known;
   std::vector<SatellitePattern> patterns;
 
-  const std::vector<int> firsts = in_order_of_factors(model, light);
+  const std::vector<int> firsts = in_order_of_factors(model, is_light);
   for (std::size_t i = 0; i < firsts.size(); ++i) {
     if (i + 16 < firsts.size()) {
       model.prefetch_uses(firsts[i + 16]), prefetch(&place[firsts[i + 16]]),
           prefetch(&model.cards[firsts[i + 16]]);
+      prefetch(&is_light[firsts[i + 16]]), prefetch(&variable_seen[firsts[i + 16]]);
       prefetch(model.uses(firsts[i + 8]).begin());
     }
     if (i + 4 < firsts.size()) {
@@ -107,7 +111,7 @@ std::vector<SatellitePattern> find_satellites(const Model& model, int most_degre
 }
 
 std::vector<int> find_components(const Model& model) {
-  std::vector<bool> variable_seen(model.size()), factor_seen(model.factors());
+  std::vector<char> variable_seen(model.size()), factor_seen(model.factors());
   std::vector<int> component(model.size()), variables, factors;
   for (int first = 0, count = 0; first < model.size(); ++first) {
     if (variable_seen[first]) continue;
