@@ -24,7 +24,12 @@ def nothing(shared: None, task: int, budget: Budget) -> None:
 
 def _two_workers():
     """A client whose workers have made their imports. They end with the measuring process."""
+    import dask
     from distributed import LocalCluster
+
+    # Dask's sampling profilers would take their share of the same cores.
+    dask.config.set({"distributed.worker.profile.enabled": False})
+    dask.config.set({"distributed.admin.system-monitor.gil.enabled": False})
 
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": quiet}
