@@ -14,7 +14,7 @@ bool worth_finishing(const Propagator& state, int factor) {
   // Among many-valued variables, at-most-one is settled sooner by branching on their values.
   const int variable = state.variable_of(state.literals_of(factor)[0]);
   const int values = state.first_literal(variable + 1) - state.first_literal(variable);
-  if (values > 2 && weights[2] == kLogZero) return false;
+  if (values > 2 && *std::max_element(weights + 2, weights + open + 1) == kLogZero) return false;
   const auto flat = [&](const double* first) { return std::equal(first + 1, first + open, first); };
   return !flat(weights) && !flat(weights + 1);
 }
