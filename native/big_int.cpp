@@ -39,10 +39,11 @@ void BigInt::assign(Limbs limbs) {
   }
   limbs.resize(2);
   small_ = std::uint64_t{limbs[1]} << 32 | limbs[0];
-  limbs_.clear();
+  limbs_ = Limbs();  // unlike clear(), this frees the memory
 }
 
 void BigInt::add_long(const BigInt& other) {
+  if (other.is_zero()) return;
   Limbs spare_a, spare_b;
   const Limbs &a = limbs(spare_a), &b = other.limbs(spare_b);
   Limbs sum(std::max(a.size(), b.size()) + 1);
@@ -56,6 +57,7 @@ void BigInt::add_long(const BigInt& other) {
 
 void BigInt::multiply_long(const BigInt& other) {
   if (is_zero() || (other.limbs_.empty() && other.small_ == 1)) return;
+  if (other.is_zero()) return assign({});
   Limbs spare_a, spare_b;
   const Limbs &a = limbs(spare_a), &b = other.limbs(spare_b);
   Limbs product(a.size() + b.size());

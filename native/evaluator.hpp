@@ -14,8 +14,6 @@ struct Product {
   int zeros = 0;
 
   void times(double log) { log == kLogZero ? void(++zeros) : void(log_nonzero += log); }
-  void divide(double log) { log == kLogZero ? void(--zeros) : void(log_nonzero -= log); }
-  void times(const Product& other) { log_nonzero += other.log_nonzero, zeros += other.zeros; }
   double log() const { return zeros ? kLogZero : log_nonzero; }
 };
 

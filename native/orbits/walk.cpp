@@ -1,8 +1,15 @@
 #include "orbits/walk.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace orbitlift {
+namespace {
+
+// Adding a larger log weight and subtracting it again would lose digits that answers need.
+constexpr double kLargestToCancel = 1000;
+
+}  // namespace
 
 Walk::Walk(const Model& model, const StateGroup& whole, std::vector<int> base, bool impossible)
     : model_(&model),
@@ -15,6 +22,9 @@ Walk::Walk(const Model& model, const StateGroup& whole, std::vector<int> base, b
     if (std::count(weights, weights + model.cells(factor), kLogZero))
       hard_factors_.push_back(factor);
   }
+  incremental_ = std::none_of(model.weights.begin(), model.weights.end(), [](double log) {
+    return log != kLogZero && std::abs(log) > kLargestToCancel;
+  });
 }
 
 OrbitBatch Walk::run(Span<const int> candidates, const WalkLimits& limits, Poll& poll) {
@@ -30,7 +40,7 @@ OrbitBatch Walk::run(Span<const int> candidates, const WalkLimits& limits, Poll&
     std::optional<Product> known_weight;
     if (stacked()) {
       candidate.assign(stack_.end() - (n + 1), stack_.end());
-      known_weight = stacked_weights_.back();
+      if (incremental_) known_weight = stacked_weights_.back();
       stack_.resize(stack_.size() - (n + 1)), stacked_weights_.pop_back();
     } else {
       given -= n + 1;

@@ -46,6 +46,7 @@ class Walk {
   Evaluator evaluator_;
   double log_order_;
   bool impossible_;
+  bool incremental_;  // whether a child's weight may be derived from its parent's
   std::vector<int> hard_factors_;
   std::vector<int> stack_;
   std::vector<Product> stacked_weights_;

@@ -20,7 +20,7 @@ std::size_t draw_length_limit(int variables, Random& random) {
 
 void Repair::step(Evaluator& current, Random& random, Poll& poll) {
   const double log_forward = walk(current, random, poll);
-  const double log_gain = log_gain_;
+  const double log_gain = log_forward == kLogZero ? kLogZero : gain(current);
   forget_path();
   double log_ratio = kLogZero;
   if (log_forward == kLogZero) {
@@ -76,8 +76,10 @@ double Repair::walk_back(Evaluator& current, Poll& poll) {
 void Repair::apply(Evaluator& current, Change& change, Poll& poll) {
   const auto [variable, value] = change;
   change.value = current.state()[variable];
-  log_gain_ += current.local(variable, value).log_nonzero -
-               current.local(variable, change.value).log_nonzero;
+  for (const Term& use : model_.uses(variable)) {
+    if (std::exchange(is_touched_[use.factor], true)) continue;
+    touched_.emplace_back(use.factor, current.log_weight_of(use.factor));
+  }
   current.set(variable, value);
   is_used_[variable] = true;
   for (const Term& use : model_.uses(variable)) {
@@ -114,11 +116,19 @@ double Repair::list_options(const Evaluator& current, Poll& poll) {
   return total;
 }
 
+// Compares only the two ends of the path, since a huge penalty on the way would swallow the rest.
+double Repair::gain(const Evaluator& current) const {
+  double log_gain = 0;
+  for (const auto& [factor, before] : touched_) log_gain += current.log_weight_of(factor) - before;
+  return log_gain;
+}
+
 void Repair::forget_path() {
   for (const Change& change : path_) is_used_[change.variable] = false;
   for (const int factor : broken_) is_broken_[factor] = false;
   broken_.clear();
-  log_gain_ = 0;
+  for (const auto& [factor, before] : touched_) is_touched_[factor] = false;
+  touched_.clear();
 }
 
 }  // namespace orbitlift

@@ -1,10 +1,10 @@
 #include "text/scan.hpp"
 
+#include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <cstdlib>
 #include <limits>
-#include <locale>
-#include <sstream>
 #include <string>
 
 namespace orbitlift::text {
@@ -78,14 +78,29 @@ const char* parse_decimal(const char* at, const char* end, double& value) {
 
 #else  // Some standard libraries have from_chars for integers only.
 
+// strtod takes the locale's decimal mark, so the point is moved into the exponent first.
 const char* parse_decimal(const char* at, const char* end, double& value) {
-  const std::string token(at, token_end(at, end));
-  if (token.find_first_not_of("0123456789+-.eE") != std::string::npos) return nullptr;
-  std::istringstream stream(token);
-  stream.imbue(std::locale::classic());
-  if (!(stream >> value) || !stream.eof()) return nullptr;
-  const bool underflow = value == 0 && token.find_first_of("123456789") < token.find_first_of("eE");
-  return underflow ? nullptr : at + token.size();
+  const char* const stop = token_end(at, end);
+  const auto is_digit = [&] { return at < stop && *at >= '0' && *at <= '9'; };
+  const auto skip = [&](char mark) { return at < stop && *at == mark && ++at; };
+  const bool negative = skip('-');
+  std::string digits;
+  long long shift = 0, exponent = 0;
+  while (is_digit()) digits += *at++;
+  if (skip('.')) {
+    for (; is_digit(); --shift) digits += *at++;
+  }
+  if (digits.empty()) return nullptr;
+  if (skip('e') || skip('E')) {
+    const bool falls = !skip('+') && skip('-');
+    if (!is_digit()) return nullptr;
+    while (is_digit()) exponent = std::min(10 * exponent + (*at++ - '0'), 1LL << 40);
+    if (falls) exponent = -exponent;
+  }
+  const bool zero = digits.find_first_not_of('0') == std::string::npos;
+  value = std::strtod((digits + 'e' + std::to_string(exponent + shift)).c_str(), nullptr);
+  if (negative) value = -value;
+  return std::isfinite(value) && (value != 0 || zero) ? at : nullptr;
 }
 
 #endif

@@ -8,6 +8,7 @@ import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -44,12 +45,13 @@ class Budget:
         progress: Progress | None = None,
     ) -> Budget:
         """Checks a user's limits and fills in the machine's own."""
-        if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
+        if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
             raise InputError(f"the time limit must be a positive number, not {time_limit!r}")
-        if jobs is not None and not (isinstance(jobs, int) and jobs > 0):
+        if jobs is not None and not (isinstance(jobs, Integral) and jobs > 0):
             raise InputError(f"the number of jobs must be a positive integer, not {jobs!r}")
         memory = 0.7 * free_memory() if memory_limit is None else parse_size(memory_limit)
-        return cls(time_limit, memory, jobs or _cores(), scheduler, progress)
+        seconds = None if time_limit is None else float(time_limit)
+        return cls(seconds, memory, int(jobs or _cores()), scheduler, progress)
 
     def restarted(self) -> Budget:
         """The same limits for a job that begins now."""
@@ -124,9 +126,11 @@ def free_memory() -> float:
             sizes += [int(found) * unit for found in re.findall(pattern, Path(path).read_text())]
         except OSError:
             continue
-    if not sizes and hasattr(os, "sysconf"):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2)
-    return min(sizes, default=4 * 1024**3)
+    if not os.path.exists("/proc/meminfo"):
+        import psutil  # slow to import, and Linux does without it
+
+        sizes.append(psutil.virtual_memory().available)
+    return min(sizes, default=math.inf)
 
 
 def _cores() -> int:

@@ -1,5 +1,9 @@
 """The errors that orbitlift raises. Each of the three kinds has its own exit status."""
 
+import inspect
+import os
+import warnings
+
 
 class OrbitliftError(Exception):
     """The base of every error that orbitlift raises."""
@@ -25,3 +29,11 @@ class ZeroWeightError(OrbitliftError):
 
     def __init__(self, message: str = "no state that agrees with the evidence has non-zero weight"):
         super().__init__(message)
+
+
+def note(message: str) -> None:
+    """Warns, in the name of the nearest caller outside this package."""
+    package, frame, level = os.path.dirname(__file__) + os.sep, inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)

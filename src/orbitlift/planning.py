@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -17,14 +17,16 @@ from orbitlift.exact import predicate
 from orbitlift.exact.planner import METHODS, plan_model
 from orbitlift.exact.step import Goal, Step
 from orbitlift.groups.listing import checked_walk, symmetric_form
-from orbitlift.model.arrays import Array, starts
+from orbitlift.model.arrays import Array, literals_of, starts
 from orbitlift.model.condition import Conditioned, condition
-from orbitlift.model.factors import Model
+from orbitlift.model.factor_graph import FactorGraph, copies_of, model_of, naming_of
+from orbitlift.model.naming import Naming
+from orbitlift.model.scales import Scale, log_ratio, require_precision
 from orbitlift.model.semiring import COUNT, MAX, SUM, Semiring
-from orbitlift.model.variables import Variables
 from orbitlift.results import BestState, Marginals
 
 Query = Mapping[Any, Any] | Callable[[dict[Any, Any]], Any]
+Only = Hashable | Iterable[Hashable] | None
 
 _TOTAL, _STATES, _MARGINALS = Goal(), Goal(states=True), Goal(marginals=True)
 
@@ -38,16 +40,21 @@ class Plan:
     """
 
     def __init__(
-        self, variables: Variables, model: Model, observed: Array, method: str, budget: Budget
+        self, graph: FactorGraph, evidence: Mapping[Any, Any] | None, method: str, budget: Budget
     ) -> None:
         if method not in METHODS:
             raise InputError(f"unknown method {method!r}; the methods are {', '.join(METHODS)}")
-        self._variables, self._model, self._observed = variables, model, observed
+        self._naming, self._model, self._copies = (
+            naming_of(graph),
+            model_of(graph),
+            copies_of(graph),
+        )
+        self._observed = self._naming.encode(evidence)
         self._method, self._limits = method, budget
         self._conditioned: dict[bool, Conditioned] = {}
         self._trees: dict[tuple[str, Goal], tuple[Conditioned, Step]] = {}
         self._latest = SUM, _TOTAL
-        self._log_z: float | None = None
+        self._total: tuple[float, Scale] | None = None
 
     @property
     def method(self) -> str:
@@ -66,10 +73,7 @@ class Plan:
 
     def log_partition(self) -> float:
         """The natural log of the total weight of the states that agree with the evidence."""
-        if self._log_z is None:
-            with self._job() as budget:
-                self._log_z = float(self._tree(SUM, _TOTAL, budget)[1].total(budget))
-        return self._log_z
+        return log_ratio(*self._rescaled_total(), 0.0, Scale())
 
     def probability(self, query: Query) -> float:
         """The probability of observations, or of a predicate that is constant on orbits."""
@@ -79,40 +83,54 @@ class Plan:
         """The natural log of `probability`, which never underflows."""
         if callable(query):
             return self._log_probability_of(query)
-        wanted, started = self._variables.encode(query), self._limits.restarted()
-        if self.log_partition() == -math.inf:
+        wanted, started = self._naming.encode(query), self._limits.restarted()
+        whole, scale = self._rescaled_total()
+        if whole == -math.inf:
             raise ZeroWeightError
         if ((wanted >= 0) & (self._observed >= 0) & (wanted != self._observed)).any():
             return -math.inf
-        model = condition(self._model, np.maximum(wanted, self._observed)).model
+        part = condition(self._model, np.maximum(wanted, self._observed))
         try:
-            log_part = plan_model(model, started, self._method, goal=_TOTAL).total(started)
+            log_part = plan_model(part.model, started, self._method, goal=_TOTAL).total(started)
         except LimitError as error:
             error.share_done = error.log_z_lower_bound = None  # they are not about Z
             raise
-        return min(float(log_part) - self.log_partition(), 0.0)
+        return min(log_ratio(float(log_part), part.scale, whole, scale), 0.0)
 
-    def marginals(self) -> Marginals:
-        """Every variable's distribution, given the evidence."""
+    def marginals(self, *, only: Only = None) -> Marginals:
+        """Every variable's distribution, or `only` some variables' and predicates'."""
+        chosen = None if only is None else self._naming.only(self._names_in(only))
         with self._job() as budget:
             conditioned, step = self._tree(SUM, _MARGINALS, budget)
+            if conditioned.scale.is_lossy:
+                require_precision(conditioned.scale.error(step.total(budget)))
             flat = conditioned.expand_marginals(step.marginals(budget).variables, self._model.cards)
         cards = self._model.cards
         if len(cards):
             flat /= np.repeat(np.add.reduceat(flat, starts(cards)[:-1]), cards)
-        return Marginals(self._variables, flat)
+        if chosen is None:
+            return Marginals(self._naming, flat)
+        return Marginals(Naming(chosen[0]), flat[literals_of(chosen[1], cards)])
+
+    def _names_in(self, only: Any) -> Iterable[Hashable]:
+        several = isinstance(only, Iterable) and not isinstance(only, str)
+        return only if several and only not in self._naming.names else [only]
 
     def mpe(self) -> BestState:
         """A most probable state, given the evidence."""
         with self._job() as budget:
             conditioned, step = self._tree(MAX, _STATES, budget)
-            state = conditioned.expand(step.draw(1, np.random.default_rng(0), budget)[0])
-        return BestState(self._variables.decode(state), float(self._model.log_weights(state)))
+            (best,) = step.draw(1, np.random.default_rng(0), budget)
+        if (scale := conditioned.scale).is_lossy:
+            error = scale.error(float(conditioned.model.log_weights(best)))
+            require_precision(error, scale.resolution)
+        state = conditioned.expand(best)
+        return BestState(self._naming.decode(state), float(self._model.log_weights(state)))
 
     def count(self) -> int:
         """The number of states of non-zero weight that agree with the evidence."""
         with self._job() as budget:
-            return int(self._tree(COUNT, _TOTAL, budget)[1].total(budget))
+            return self._copies * int(self._tree(COUNT, _TOTAL, budget)[1].total(budget))
 
     def __str__(self) -> str:
         conditioned, root = self._shown()
@@ -136,6 +154,13 @@ class Plan:
     def _repr_html_(self) -> str:
         return html_text("Plan", str(self))
 
+    def _rescaled_total(self) -> tuple[float, Scale]:
+        if self._total is None:
+            with self._job() as budget:
+                conditioned, step = self._tree(SUM, _TOTAL, budget)
+                self._total = float(step.total(budget)), conditioned.scale
+        return self._total
+
     def _shown(self) -> tuple[Conditioned, Step]:
         return self._tree(*self._latest, self._limits.restarted())
 
@@ -152,13 +177,13 @@ class Plan:
 
     def _log_probability_of(self, holds: Callable[[dict[Any, Any]], Any]) -> float:
         budget = self._limits.restarted()
-        conditioned = symmetric_form(self._model, self._observed)
-        walk = checked_walk(conditioned.model, False, 5e-5, budget)[0]
+        conditioned, encoding = symmetric_form(self._naming, self._model, self._observed)
+        walk = checked_walk(conditioned.model, encoding, False, 5e-5, budget)[0]
 
         def on_state(state: Array) -> bool:
-            return bool(holds(self._variables.decode(conditioned.expand(state))))
+            return bool(holds(self._naming.decode(conditioned.expand(state))))
 
-        return predicate.log_probability(walk, on_state, budget)
+        return predicate.log_probability(walk, conditioned.scale, on_state, budget)
 
     @contextmanager
     def _job(self) -> Iterator[Budget]:

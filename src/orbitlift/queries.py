@@ -10,12 +10,11 @@ from collections.abc import Mapping
 from typing import Any, TypedDict, Unpack
 
 from orbitlift.budget import Budget, Progress
-from orbitlift.groups.encoding import encode
 from orbitlift.groups.group import Group
 from orbitlift.groups.listing import Orbits, symmetric_form
-from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
+from orbitlift.model.factor_graph import FactorGraph, model_of, naming_of
 from orbitlift.parallel import checked
-from orbitlift.planning import Plan, Query
+from orbitlift.planning import Only, Plan, Query
 from orbitlift.results import BestState, Marginals
 
 Evidence = Mapping[Any, Any] | None
@@ -52,9 +51,8 @@ def plan(
         scheduler: A Dask client, or its scheduler's address, to run orbit sums on.
         progress: Called now and then with what is being done and the share finished, or None.
     """
-    variables = variables_of(model)
     budget = checked(Budget.of(time_limit, memory_limit, jobs, scheduler, progress))
-    return Plan(variables, model_of(model), variables.encode(evidence), method, budget)
+    return Plan(model, evidence, method, budget)
 
 
 def log_partition(
@@ -76,10 +74,13 @@ def probability(
 
 
 def marginals(
-    model: FactorGraph, evidence: Evidence = None, **options: Unpack[Options]
+    model: FactorGraph, evidence: Evidence = None, *, only: Only = None, **options: Unpack[Options]
 ) -> Marginals:
-    """Every variable's distribution, given the evidence."""
-    return plan(model, evidence, **options).marginals()
+    """Every variable's distribution, given the evidence.
+
+    `only` picks some variables: it holds names, and predicates that stand for all their atoms.
+    """
+    return plan(model, evidence, **options).marginals(only=only)
 
 
 def mpe(model: FactorGraph, evidence: Evidence = None, **options: Unpack[Options]) -> BestState:
@@ -94,9 +95,8 @@ def count(model: FactorGraph, evidence: Evidence = None, **options: Unpack[Optio
 
 def symmetry(model: FactorGraph, evidence: Evidence = None, *, values: bool = False) -> Group:
     """The model's symmetry group. It permutes variables, and with `values` their values too."""
-    variables = variables_of(model)
-    form = symmetric_form(model_of(model), variables.encode(evidence), values)
-    return Group(variables, form, encode(form.model, values))
+    naming = naming_of(model)
+    return Group(naming, *symmetric_form(naming, model_of(model), naming.encode(evidence), values))
 
 
 def orbits(
@@ -114,7 +114,5 @@ def orbits(
 
     Those of zero weight are left out, unless `include_impossible` is set.
     """
-    variables = variables_of(model)
     budget = Budget.of(time_limit, memory_limit, jobs, None, progress)
-    form = symmetric_form(model_of(model), variables.encode(evidence), values)
-    return Orbits(variables, form, values, include_impossible, budget)
+    return Orbits(naming_of(model), model_of(model), evidence, values, include_impossible, budget)

@@ -10,29 +10,33 @@ import numpy as np
 
 from orbitlift import extras
 from orbitlift.display import brief, counted, html_table, plain, text_table
-from orbitlift.model.arrays import Array, starts
+from orbitlift.model.arrays import Array, literals_of, starts
+from orbitlift.model.naming import Naming
 from orbitlift.model.variables import Variables
 
 
 class Marginals(Mapping[Any, Array]):
     """Maps each variable's name to an array of its values' probabilities, in the values' order."""
 
-    def __init__(self, variables: Variables, probabilities: Array) -> None:
-        self._variables = variables
-        self._probabilities = np.asarray(probabilities, float)
-        self._starts = starts(variables.cards)
+    def __init__(self, naming: Naming, probabilities: Array) -> None:
+        self._naming, self._probabilities = naming, np.asarray(probabilities, float)
+        self._starts = starts(naming.cards)
 
     def __getitem__(self, name: Hashable) -> Array:
-        position = self._variables.find(name)
-        if position is None:
+        variable = self._naming.find(name)
+        if variable is None:
             raise KeyError(name)
-        return self._probabilities[self._starts[position] : self._starts[position + 1]].copy()
+        return self._probabilities[self._starts[variable] : self._starts[variable + 1]].copy()
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._variables)
 
     def __len__(self) -> int:
         return len(self._variables)
+
+    @property
+    def _variables(self) -> Variables:
+        return self._naming.listed[0]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Mapping) or len(other) != len(self):
@@ -41,7 +45,9 @@ class Marginals(Mapping[Any, Array]):
 
     def to_numpy(self) -> Array:
         """All probabilities in one flat array, variable after variable."""
-        return self._probabilities.copy()
+        if not self._naming.embedding:
+            return self._probabilities.copy()
+        return self._probabilities[literals_of(self._naming.listed[1], self._naming.cards)]
 
     def to_pandas(self) -> Any:
         """A data frame with the columns `variable`, `value` and `probability`."""
@@ -63,6 +69,10 @@ class Marginals(Mapping[Any, Array]):
             for position, name in enumerate(self)
         )
         return f"Marginals of {counted(len(self), 'variable')}", rows, len(self)
+
+
+def listed_names(marginals: Marginals) -> Variables:
+    return marginals._variables
 
 
 def row_format(values: Iterable[Hashable]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import orbitlift as ol
+from orbitlift.formats.expansion import with_every_name
 from orbitlift.model.factor_graph import model_of
 
 SAMPLES = {
@@ -38,7 +39,7 @@ def parse(content, format):
 
 def log_table(graph):
     """The log weight of every state, with one axis for each variable."""
-    model = model_of(graph)
+    model = model_of(with_every_name(graph))
     shape = tuple(model.cards.tolist())
     states = np.indices(shape).reshape(len(shape), math.prod(shape)).T
     return model.log_weights(states).reshape(shape)

@@ -57,10 +57,53 @@ def test_both_forms_of_weighted_clauses(clauses, with_header):
         ("p cnf 2 0\nw 1 -1\nw 2 1", [[0, 1], [0, 1]]),
         ("p wcnf 2 1\nw -1 3 0\n1 2 0", [[0, 3], [1, 1]]),
         ("p wcnf 1 1\n2 1 0", [1, math.exp(2)]),
+        ("c t wmc\np wcnf 2 1\n1 2 0", [[0, 1], [1, 1]]),
+        ("p cnf 2 0\nc weights 0.3 0.7 2 5\nc weights are above", [[3.5, 1.4], [1.5, 0.6]]),
+        ("p cnf 1 0\nc p weight 1 1 0", [0, 1]),
+        ("p cnf 1 0\nc p weight 1 0 0", [1, 0]),
+        ("p cnf 1 0\nc MUST MULTIPLY BY 1/4 0", [0.25, 0.25]),
+        ("p cnf 1 0\nc ind 1 0 and 7 more words", [1, 1]),
     ],
 )
 def test_dialects(content, weights):
     np.testing.assert_allclose(table(parse(content, "cnf")), weights)
+
+
+@pytest.mark.parametrize(
+    ("line", "times"),
+    [("MULTIPLY BY 1024 0", 1024), (f"MULTIPLY BY {3**900}", 3**900), ("MUTIPLY BY 2**70", 2**70)],
+    ids=["small", "long", "as early versions of Arjun spell it"],
+)
+def test_a_multiplier_counts_exactly(line, times):
+    model = parse(f"p cnf 2 1\n1 2 0\nc MUST {line}", "cnf")
+    assert ol.count(model) == 3 * times
+    assert ol.log_partition(model) == pytest.approx(math.log(3 * times))
+
+
+@pytest.mark.parametrize(
+    ("clauses", "format", "reading", "count"),
+    [
+        ("1 2 0\n-1 3 0", "wcnf", "a literal", 4),
+        ("1 2 0\n3 0", "wcnf", "a literal", 3),
+        ("1 2 0\n1 3 0", "cnf", "a literal", 5),
+        ("1 2 0\n1 3 0", "wcnf", "a weight", 8),
+    ],
+)
+def test_a_header_that_fits_two_dialects_earns_a_note(clauses, format, reading, count):
+    with pytest.warns(UserWarning, match=f"begin with {reading}"):
+        assert ol.count(parse(f"p wcnf 3 2\n{clauses}", format)) == count
+
+
+def test_an_empty_maxsat_file_costs_nothing():
+    assert ol.mpe(parse("c no clauses\n", "wcnf")).log_weight == 0
+
+
+def test_long_whole_weights_are_written_digit_for_digit(tmp_path):
+    lines = [f"{10**17 - 1} 1 0", f"{2 * 10**16} -1 2 0", "3 -2 0"]
+    ol.write(parse("\n".join(lines), "wcnf"), tmp_path / "m.wcnf")
+    header, *written = (tmp_path / "m.wcnf").read_text().splitlines()
+    assert sorted(written) == sorted(lines)
+    assert 12 * 10**16 + 2 < int(header.split()[-1]) < 2**63
 
 
 def test_an_implied_weight_equals_the_same_weight_written_out():
@@ -105,6 +148,9 @@ def test_undeclared_clauses_count_and_earn_a_note():
         ("p cnf 2 1\n1 0\n%\n2 0", 3, "expected a number"),
         ("p cnf 2 0\nc p show 1 0", 2, "projected"),
         ("p cnf 2 0\nc ind 2 0", 2, "projected"),
+        ("p cnf 2 0\nc ind 2 0 1 is left out", 2, "projected"),
+        ("p cnf 2 0\nc weights 1 2 3", 2, "needs 4 weights"),
+        ("p cnf 2 0\nc MUST MULTIPLY BY many 0", 2, "expected a number"),
         ("p cnf 2 0\nc p weight 1 2 0", 2, "ambiguous"),
         ("p cnf 2 0\nc p weight 1 -0.5 0", 2, "negative"),
         ("p cnf 2 0\nc p weight 1 0,5 0", 2, "decimal comma"),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import orbitlift as ol
 from orbitlift.formats import read_with_evidence
-from orbitlift.formats.mln import shapes
+from orbitlift.formats.mln import joins, shapes
 from orbitlift.model.factor_graph import model_of
 from tests.formats.support import as_file, assert_same_weights, log_table, parse, table
 
@@ -71,24 +71,68 @@ def holds(formula, bound, worlds):
     return worlds[spell((head, *constants))]
 
 
-@settings(max_examples=300)
-@given(FORMULAS, st.sampled_from([math.inf, 0.75, -2]), st.sampled_from([0, 6]))
-def test_each_grounding_weighs_as_its_formula_says(formula, weight, small_table):
-    line = f"{spell(formula)}." if weight == math.inf else f"{weight} {spell(formula)}"
-    with patch.object(shapes, "_SMALL_TABLE", small_table):
-        model = parse(HEAD + line, "mln")
-    rng = np.random.default_rng(0)
-    states = rng.random((400, len(model.variables))) < rng.random((400, 1))
-    worlds = dict(zip(model.variables, states.T, strict=True))
+def expected_log_weights(formula, weight, worlds):
     names = sorted(free(formula))
     groundings = (dict(zip(names, c, strict=True)) for c in product(*map(DOMAINS.get, names)))
     truths = np.array([holds(formula, bound, worlds) for bound in groundings])
     hard = np.where(truths.all(axis=0), 0, -math.inf)
-    expected = hard if weight == math.inf else weight * truths.sum(axis=0)
-    arrays = model_of(model)
-    assert (arrays.log_weights(states.astype(int)) == expected).all()
-    for group in arrays.factors:
+    return hard if weight == math.inf else weight * truths.sum(axis=0)
+
+
+def rule(formula, weight):
+    return f"{spell(formula)}." if weight == math.inf else f"{weight} {spell(formula)}"
+
+
+def random_worlds(model, count, fixed=None):
+    rng = np.random.default_rng(0)
+    states = rng.random((count, len(model.variables))) < rng.random((count, 1))
+    worlds = dict(zip(model.variables, states.T, strict=True))
+    return worlds | {name: np.full(count, value) for name, value in (fixed or {}).items()}
+
+
+def log_weights(model, worlds):
+    rows = zip(*(column.tolist() for column in worlds.values()), strict=True)
+    return [model.log_weight(dict(zip(worlds, row, strict=True))) for row in rows]
+
+
+WEIGHTS = st.sampled_from([math.inf, 0.75, -2])
+NO_TABLES = {"_SMALL_TABLE": 2, "_without_auxiliaries": lambda gate, hard: None}
+ENCODINGS = st.sampled_from([{"_SMALL_TABLE": 6}, {"_SMALL_TABLE": 0}, NO_TABLES])
+
+
+@settings(max_examples=300)
+@given(FORMULAS, WEIGHTS, ENCODINGS)
+def test_each_grounding_weighs_as_its_formula_says(formula, weight, encoding):
+    with patch.multiple(shapes, **encoding):
+        model = parse(HEAD + rule(formula, weight), "mln")
+    worlds = random_worlds(model, 60)
+    assert log_weights(model, worlds) == expected_log_weights(formula, weight, worlds).tolist()
+    for group in model_of(model).factors:
         assert (np.diff(np.sort(group.scopes)) > 0).all()
+
+
+ATOMS = list(parse(HEAD, "mln").variables)
+FACTS = st.dictionaries(st.sampled_from(ATOMS), st.sampled_from(["", "", "!", "?"]), max_size=12)
+
+
+@settings(max_examples=400)
+@given(FORMULAS, WEIGHTS, FACTS, st.sets(st.sampled_from("PRST"), min_size=1), st.booleans())
+def test_joins_weigh_a_closed_world_as_full_grounding_does(
+    formula, weight, facts, closed, observed
+):
+    files = (
+        as_file(HEAD + rule(formula, weight)),
+        as_file(" ".join(s + a for a, s in facts.items())),
+    )
+    fixed = {atom: False for atom in ATOMS if atom[0] in closed and atom not in facts}
+    with patch.multiple(joins, _FEW_ROWS=0, _MOST_ROWS=4):
+        if observed:
+            contents = read_with_evidence(*files, format="mln", closed_world=closed)
+            model, fixed = contents.model, fixed | contents.evidence
+        else:
+            model = ol.read(files[0], database=files[1], format="mln", closed_world=closed)
+    worlds = random_worlds(model, 30, fixed)
+    assert log_weights(model, worlds) == expected_log_weights(formula, weight, worlds).tolist()
 
 
 @pytest.mark.parametrize(
@@ -124,6 +168,25 @@ def test_exactly_one():
 
 
 @pytest.mark.parametrize(
+    ("lines", "weights"),
+    [
+        ("log(0.25) P(x)", [1, 0.25]),
+        ("-log(1/3) P(x)", [1, 3]),
+        ("log(0) P(x)", [1, 0]),
+        ("a = {-1}\nP(-1).", [[0, 1], [0, 1]]),
+    ],
+)
+def test_weights_and_constants_of_other_tools(lines, weights):
+    np.testing.assert_allclose(table(parse(f"a = {{A}}\nP(a)\n{lines}", "mln")), weights)
+
+
+def test_a_predicate_may_be_called_log():
+    model = parse("a = {-1, ..., 1}\nlog(a)\nlog(1) v log(0).", "mln")
+    assert model.variables == ["log(-1)", "log(0)", "log(1)"]
+    assert ol.count(model) == 6
+
+
+@pytest.mark.parametrize(
     "formula",
     [
         "EXIST y R(x, y).",
@@ -138,13 +201,15 @@ def test_wide_quantifiers_make_no_tables(formula):
     model = model_of(parse(f"a = {{1, ..., 40}}\nP(a)\nR(a, a)\n{formula}", "mln"))
     assert model.counts
     assert all(group.shape == () for group in model.tables)
+    assert model.size == 40 + 40**2
 
 
 PEOPLE_MLN = "person = {Al}\nKnows(person, person)\nTall(person)\n"
 
 
 def with_database(database, **options):
-    return read_with_evidence(as_file(PEOPLE_MLN), as_file(database), format="mln", **options)
+    contents = read_with_evidence(as_file(PEOPLE_MLN), as_file(database), format="mln", **options)
+    return contents.model, contents.evidence
 
 
 def test_a_database_extends_domains_and_leaves_the_world_open():
@@ -180,7 +245,7 @@ def test_a_closed_world_makes_unlisted_atoms_false():
         ("Tall(x)", "upper case"),
         ("0.5 Tall(Bea)", "probability"),
         ("Bea = mother(Al)", "functions"),
-        ("Tall(Al", "one ground atom"),
+        ("Tall(Al", "expected ground atoms"),
     ],
 )
 def test_a_fault_in_a_database(line, cause):
@@ -201,6 +266,9 @@ def test_a_fault_in_a_database(line, cause):
         ("1 P(x).", "not both"),
         ("1 P(x) =>", "incomplete"),
         ("1 P(x) & T", "unexpected '& T'"),
+        ("log(-1) P(x)", "no log"),
+        ("2.7 R(X,Y) & P(X) -> P(Y)", "WFOMC"),
+        ("1 P(?x)", "pracmln"),
         ("1 T => P(x) => P(y)", "ambiguous"),
         ("1 P(+x)", "`\\+`"),
         ("1 P(mother(x))", "functions"),
@@ -229,7 +297,6 @@ def test_a_fault_is_reported_with_its_line(line, cause):
         ("1 EXIST x, y, z R(x, y) ^ R(y, z)", "literals"),
         ("1 " + "!" * 5000 + "R(x, y)", "nesting"),
         ("1 " + " <=> ".join(["R(x, y)"] * 5000), "nesting"),
-        ("1 EXIST y R(x, y) ^ R(y, x)", "predicate of its own"),
     ],
     ids=lambda text: text[:20],
 )

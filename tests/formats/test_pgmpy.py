@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pgmpy import models
 from pgmpy.factors.discrete import DiscreteFactor
 from pgmpy.inference import VariableElimination
-from pgmpy.readwrite import BIFWriter
+from pgmpy.readwrite import BIFWriter, UAIWriter
 
 import orbitlift as ol
 from tests.formats.support import SAMPLES, assert_same_weights, graphs, parse, table
@@ -84,41 +84,25 @@ def test_what_cannot_be_converted():
 
 
 def test_a_missing_extra_says_how_to_install_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pgmpy.readwrite", None)
+    monkeypatch.setitem(sys.modules, "pgmpy.models", None)
     with pytest.raises(ol.InputError, match=r"pip install .*\[pgmpy\]"):
-        parse(SAMPLES["bif"], "bif")
+        ol.to_pgmpy(parse(SAMPLES["bif"], "bif"))
 
 
-OLD_STYLE = """network "a variable lamp" { property "made; today"; }
-VARIABLE "Power" { type discrete[2] { "off" "on" }; property position = (1, 2); } /* one */
-variable "Lamp" { type discrete[3] { "dark" "dim" "bright" }; } // two
-probability ("Lamp" "Power") { table 1 0.1 0 0.3 0 0.6; } probability ("Power") {TABLE .25 .75}"""
+@pytest.mark.parametrize("seed", range(4))
+def test_a_uai_file_saved_by_pgmpy_is_read_in_its_layout(seed):
+    network = random_network(seed)
+    with pytest.warns(UserWarning, match="saved by pgmpy"):
+        graph = parse(str(UAIWriter(network)), "uai")
+    ours, inference = ol.marginals(graph), VariableElimination(network)
+    names = sorted(network.nodes, key=lambda name: (network.get_cardinality(name), name))
+    for number, name in enumerate(names):
+        np.testing.assert_allclose(
+            ours[number], inference.query([name], show_progress=False).values
+        )
 
 
-@pytest.mark.parametrize("content", [SAMPLES["bif"], OLD_STYLE], ids=["rows", "table"])
-def test_bif_keeps_names_whatever_its_layout(content):
-    graph = parse(content, "bif")
-    assert graph.variables == ["Power", "Lamp"]
-    assert graph.values("Lamp") == ("dark", "dim", "bright")
-    np.testing.assert_allclose(table(graph), [[0.25, 0, 0], [0.075, 0.225, 0.45]])
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "line", "cause"),
-    [
-        ("(off) 1, 0, 0;", "", 12, "2 rows"),
-        ("(off)", "(on)", 12, "twice"),
-        ("(off)", "(broken)", 12, "not values"),
-        ("(off)", "default", 12, "`default`"),
-        ("1, 0, 0;\n}", "1, 0", 12, "whole"),
-        ("0.25, 0.75", "0,25, 0,75", 9, "decimal comma"),
-        ("0.25, 0.75", "-0.25, 1.25", 9, "negative"),
-        ("0.25, 0.75", "0.5, 0.75", 9, "add up to 1.25"),
-        ("| Power", "| Mains", 12, "not declared"),
-        ("[ 3 ]", "[ 4 ]", 6, "declares 4"),
-        ("variable Lamp", "variable power", 6, "case"),
-    ],
-)
-def test_a_fault_in_bif_is_reported_with_its_line(old, new, line, cause):
-    with pytest.raises(ol.InputError, match=f"line {line}: .*{cause}"):
-        parse(SAMPLES["bif"].replace(old, new), "bif")
+def test_bayes_tables_that_add_up_in_no_layout_earn_a_note():
+    with pytest.warns(UserWarning, match="not all of its rows add up to 1"):
+        graph = parse("BAYES 2 2 2 1 2 0 1 4 0.1 0.2 0.3 0.4", "uai")
+    np.testing.assert_allclose(table(graph), [[0.1, 0.2], [0.3, 0.4]])

@@ -133,7 +133,8 @@ def test_any_bytes_give_evidence_or_our_own_error(format, evidence, edits):
     with warnings.catch_warnings(), contextlib.suppress(ol.OrbitliftError):
         warnings.simplefilter("ignore", UserWarning)
         files = as_file(SAMPLES[format]), as_file(mutated(evidence, edits))
-        model, observed = read_with_evidence(*files, format=format)
+        contents = read_with_evidence(*files, format=format)
+        model, observed = contents.model, contents.evidence
         assert all(value in model.values(name) for name, value in observed.items())
 
 

@@ -94,7 +94,7 @@ ONE_TABLE = "MARKOV\n2\n2 2\n1\n2 0 1\n"
         ("uai", ONE_TABLE + "4\n1 1e999 3 4", 7, "infinite"),
         ("lg", ONE_TABLE + "4\n1 inf 3 4", 7, "infinite"),
         ("lg", ONE_TABLE + "4\n1 1e308 3 4", 7, "infinite"),
-        ("fg", "// people\ndomain Person 9\n", 2, "Forclift"),
+        ("fg", "// people\ndomain Person 9\n", 1, "Forclift"),
         ("fg", "1\n1 0 2\n5\n0 1", 3, "too short"),
         ("fg", "1\n1 0 2 1\n2 1", 3, "index from 0 to 1"),
         ("fg", "1\n1 0 2 1\n1 -1", 3, "negative"),
@@ -156,3 +156,8 @@ def test_evidence_goes_by_number_or_else_by_position():
 def test_bad_evidence(content, cause):
     with pytest.raises(ol.InputError, match=cause):
         evidence(content)
+
+
+def test_numbers_after_no_evidence_are_left_with_a_note():
+    with pytest.warns(UserWarning, match="observes 0 variables"):
+        assert ol.read_evidence(as_file("0\n1 1 2"), parse(SAMPLES["uai"], "uai")) == {}

@@ -4,6 +4,9 @@ import csv
 import io
 import json
 import math
+import os
+import subprocess
+import sys
 from decimal import Decimal
 from pathlib import Path
 
@@ -174,3 +177,34 @@ def test_generate_from_an_edge_list(run, text):
     Path("edges.csv").write_text(text, encoding="utf-16", newline="")
     run("generate potts edges.csv --coupling=-inf -o m.uai")
     assert run("count m.uai").out == f"{3 * 2 * 2 * 3}\n"
+
+
+def test_marginals_of_some_variables_and_predicates(run):
+    Path("m.mln").write_text("p = {Al, Bo}\nIll(p)\nRain\nOld(p)\nlog(3) Ill(x)")
+    found = run("mar m.mln --only Old(Bo) --only Ill --json").json["marginals"]
+    assert list(found) == ["Ill(Al)", "Ill(Bo)", "Old(Bo)"]
+    assert found["Ill(Bo)"] == pytest.approx([0.25, 0.75])
+    assert run("mar chain.uai --only 0 --json").json["marginals"].keys() == {"0"}
+    refused = run("mar m.mln --only Young")
+    assert refused.status == 2 and "'Young' is no variable or predicate" in refused.err
+
+
+@pytest.mark.parametrize(
+    ("lines", "status", "value"),
+    [
+        ("1 2 0\n-1 2 0\nc p weight 2 0.25 0", "SATISFIABLE", "0.5"),
+        ("1 0\n2 0\nc p weight 1 0 0", "SATISFIABLE", "0"),
+        ("1 0\n-1 0\nc t wmc", "UNSATISFIABLE", "0"),
+    ],
+)
+def test_a_weighted_file_gets_the_competitions_weighted_count(run, lines, status, value):
+    printed = run("count - --format cnf --competition", stdin=f"p cnf 2 2\n{lines}").out.split("\n")
+    assert printed[:2] == [f"s {status}", "c s type wmc"]
+    assert printed[3] == f"c s exact double prec-sci {value}"
+
+
+def test_csv_is_utf_8_whatever_the_terminal_takes(tmp_path):
+    (tmp_path / "m.mln").write_text("p = {Zoé, Ωmega}\nIll(p)", encoding="utf-8")
+    command = [sys.executable, "-m", "orbitlift", "sample", tmp_path / "m.mln", "--draws", "1"]
+    printed = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "cp1252"})
+    assert printed.decode().startswith("chain,draw,Ill(Zoé),Ill(Ωmega)\n")

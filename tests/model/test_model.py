@@ -1,5 +1,6 @@
 """Building a model, and the simplifications that must leave its distribution alone."""
 
+import copy
 import itertools
 import math
 
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 import orbitlift as ol
 from orbitlift.model.cliques import compact
 from orbitlift.model.condition import condition
-from orbitlift.model.factor_graph import model_of, variables_of
+from orbitlift.model.factor_graph import model_of, naming_of
 from orbitlift.model.normalize import normalize
 from tests.strategies import all_states, brute_force, observed_models, seeds
 
@@ -20,7 +21,7 @@ from tests.strategies import all_states, brute_force, observed_models, seeds
 @given(observed_models(), st.booleans(), st.booleans())
 def test_simplification_keeps_every_weight(case, propagate, values):
     graph, evidence = case
-    conditioned = condition(model_of(graph), variables_of(graph).encode(evidence), propagate)
+    conditioned = condition(model_of(graph), naming_of(graph).encode(evidence), propagate)
     model = compact(conditioned.model, values)
     logs = model.log_weights(states := all_states(model.cards))
     assert logs == pytest.approx(model_of(graph).log_weights(conditioned.expand(states)))
@@ -104,3 +105,46 @@ def test_bad_input_names_its_cause_and_changes_nothing(change, cause):
     with pytest.raises(ol.InputError, match=cause):
         change(graph)
     assert repr(graph) == "<FactorGraph: 3 variables, 0 factors>"
+
+
+def test_a_copy_has_factors_and_variables_of_its_own():
+    graph = ol.models.pairwise(3)
+    other = copy.copy(graph)
+    other.add_variable("more")
+    other.add_factor([0], [1, 0])
+    assert (ol.count(graph), len(graph.variables), len(other.variables)) == (8, 3, 4)
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.uint8, np.int16, np.uint64])
+def test_scopes_may_have_any_integer_type(kind):
+    low = 0 if np.issubdtype(kind, np.unsignedinteger) else -100
+    graph = ol.FactorGraph()
+    graph.add_variables(range(-100, 101))
+    graph.add_factors(np.array([[low, 100]], kind), [[0, 1], [0, 0]])
+    marginals = ol.marginals(graph)
+    assert (marginals[low].tolist(), marginals[100].tolist()) == ([1, 0], [0, 1])
+
+
+@given(st.lists(st.one_of(st.integers(-9, 9), st.builds(range, *[st.integers(-9, 9)] * 2))))
+def test_names_added_step_by_step_are_found_and_never_repeat(steps):
+    graph, cards = ol.FactorGraph(), {}
+    for card, step in enumerate(steps, 1):
+        names = step if isinstance(step, range) else [step]
+        if cards.keys() & set(names):
+            with pytest.raises(ol.InputError, match="already a variable"):
+                graph.add_variables(names, card)
+        else:
+            graph.add_variables(names, card)
+            cards |= dict.fromkeys(names, card)
+        assert model_of(graph).cards.tolist() == list(cards.values())
+    assert {n: len(graph.values(n)) for n in range(-10, 11) if n in graph.variables} == cards
+
+
+def test_a_model_built_factor_by_factor_is_held_in_few_batches():
+    graph = ol.FactorGraph()
+    graph.add_variable(0)
+    for name in range(1, 1000):
+        graph.add_variable(name)
+        graph.add_factor([name - 1, name], [[2, 1], [1, 2]])
+    assert len(model_of(graph).factors) == 1
+    assert ol.log_partition(graph) == pytest.approx(np.log(2) + 999 * np.log(3))

@@ -2,7 +2,9 @@
 
 import _thread
 import pickle
+import sys
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -193,3 +195,13 @@ def test_results_keep_names_and_values():
     assert (pickle.loads(pickle.dumps(samples))["<b>"] == samples["<b>"]).all()
     with pytest.raises(KeyError):
         samples["missing"]
+
+
+def test_a_slash_in_a_name_does_not_reach_a_tree_of_draws(monkeypatch):
+    graph = ol.FactorGraph()
+    graph.add_variables(["km/h", "km_h"])
+    samples = ol.sample(graph, draws=10, seed=0)
+    assert len(samples.to_arviz().posterior.data_vars) == 2
+    later = SimpleNamespace(__version__="1.0.0", from_dict=lambda groups: groups["posterior"])
+    monkeypatch.setitem(sys.modules, "arviz", later)
+    assert list(samples.to_arviz()) == ["km_h", "km_h_"]

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from orbitlift.errors import InputError
+from orbitlift.formats.edges import read_edges
 from orbitlift.formats.text import load
-from orbitlift.graphs import Graph, numbered, ordered, pairs, reserve_rows, row_pairs
-from orbitlift.model.arrays import Array, distinct_rows, ints
+from orbitlift.graphs import Graph, pairs, reserve_rows, row_pairs
+from orbitlift.model.arrays import Array, ints
 
 
 def _cells(*shape: int) -> Array:
@@ -61,7 +61,6 @@ _NAMED: dict[str, tuple[str, Callable[..., Graph]]] = {
     "bipartite": (":NxN", _bipartite),
     "petersen": ("", _petersen),
 }
-_HEADERS = (["source", "target"], ["from", "to"], ["node1", "node2"])
 _SIZE = r"[1-9][0-9]{0,8}"
 
 
@@ -72,29 +71,6 @@ def parse_graph(text: str) -> Graph:
         if re.sub(_SIZE, "N", colon + sizes) == form:
             return build(*map(int, re.findall(_SIZE, sizes)))
     if text == "-" or Path(text).exists():
-        return _read_edges(text)
+        return read_edges(load(text))
     forms = ", ".join(name + form for name, (form, _) in _NAMED.items())
     raise InputError(f"{text} is neither a file nor one of {forms}, with each N at least 1")
-
-
-def _read_edges(path: str) -> Graph:
-    """Two nodes on a line are an edge, and one is a node that may have none."""
-    text, rows = load(path), list[list[int | str]]()
-    for number, line in enumerate(text.data.decode().split("\n"), 1):
-        words = re.findall(r'"[^"]*"|[^\s,;]+', line.partition("#")[0].removesuffix(" {}"))
-        if len(words) > 2:
-            raise text.error(number, f"expected two nodes, but found {len(words)} columns")
-        names = [word.strip('"') for word in words]
-        if not rows and [name.lower() for name in names] in _HEADERS:
-            continue
-        if names:
-            rows.append([int(n) if re.fullmatch(r"-?[0-9]{1,18}", n) else n for n in names])
-    if not rows:
-        raise InputError(f"{text.name}: it lists no nodes")
-    nodes = ordered(node for row in rows for node in row)
-    if len(rows) > 1 and {type(n) for row in rows[1:] for n in row} == {int} != {*map(type, nodes)}:
-        raise InputError(f"{text.name}: it seems to start with a header; put # in front of that")
-    graph = numbered(nodes, [(row[0], row[1]) for row in rows if len(row) == 2])
-    if len(distinct_rows(np.sort(graph.edges))[0]) < len(graph.edges):
-        warnings.warn(f"{text.name} repeats an edge; each copy is a factor", stacklevel=1)
-    return graph

@@ -4,33 +4,44 @@ from __future__ import annotations
 
 import json
 import re
-import warnings
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import orbitlift as ol
 from orbitlift.cli.options import Source
 from orbitlift.display import listing, plain
-from orbitlift.errors import InputError
+from orbitlift.errors import InputError, note
+
+if TYPE_CHECKING:
+    from orbitlift.formats.reading import Contents
 
 Assignment = dict[Any, Any]
 
 _TRUTH = {"false": 0, "true": 1, "0": 0, "1": 1}
 
 
-def load(source: Source) -> tuple[ol.FactorGraph, Assignment]:
+def read(source: Source) -> Contents:
+    """What the files hold, with the observations from the command line."""
     from orbitlift.formats import read_with_evidence
 
     if source.model == source.evidence == "-":
         raise InputError("only one of the model and the evidence can come from standard input")
-    model, evidence = read_with_evidence(
+    contents = read_with_evidence(
         source.model, source.evidence, format=source.format, closed_world=source.closed_world or ()
     )
     if source.evidence is None:
         _hint_at_evidence(source.model)
-    return model, assignment(model, "--observe", source.observe or (), evidence)
+    evidence = assignment(contents.model, "--observe", source.observe or (), contents.evidence)
+    return replace(contents, evidence=evidence)
+
+
+def load(source: Source) -> tuple[ol.FactorGraph, Assignment]:
+    contents = read(source)
+    return contents.model, contents.evidence
 
 
 def _hint_at_evidence(path: str) -> None:
@@ -38,7 +49,7 @@ def _hint_at_evidence(path: str) -> None:
     for candidate in dict.fromkeys([f"{path}.evid", f"{uncompressed}.evid"]):
         with suppress(OSError):
             if Path(candidate).is_file() and _holds_evidence(candidate):
-                warnings.warn(f"{candidate} is not used; add --evidence to use it", stacklevel=1)
+                note(f"{candidate} is not used; add --evidence to use it")
 
 
 def _holds_evidence(path: str) -> bool:
@@ -83,7 +94,7 @@ def _literal(model: ol.FactorGraph, text: str) -> tuple[Hashable, Hashable]:
     splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
     if not splits:
         raise InputError("expected NAME=VALUE")
-    named = [split for split in splits if _find_name(model, split[0]) is not None]
+    named = [split for split in splits if find_name(model, split[0]) is not None]
     found, failures = [], []
     for name, value in named or splits[-1:]:
         try:
@@ -98,7 +109,7 @@ def _literal(model: ol.FactorGraph, text: str) -> tuple[Hashable, Hashable]:
 
 
 def _match(model: ol.FactorGraph, name_text: str, value_text: str) -> tuple[Hashable, Hashable]:
-    name = _find_name(model, name_text)
+    name = find_name(model, name_text)
     if name is None:
         known = listing(model.variables)
         raise InputError(f"unknown variable {name_text.strip()!r}; the model has {known}")
@@ -111,21 +122,21 @@ def _match(model: ol.FactorGraph, name_text: str, value_text: str) -> tuple[Hash
     return name, value
 
 
-def _find_name(model: ol.FactorGraph, text: str) -> Hashable | None:
+def find_name(model: ol.FactorGraph, text: str) -> Hashable | None:
     """The name as the model spells it, so that two spellings of one atom are seen to be one."""
     from orbitlift.model.variables import Variables
 
     variables = model.variables
     assert isinstance(variables, Variables)
-    for candidate in (text, text.strip(), _integer(text)):
-        if candidate is not None and (position := variables.find(candidate)) is not None:
+    for candidate in _spellings(text):
+        if (position := variables.find(candidate)) is not None:
             return variables[position]
     return None
 
 
 def _find_value(values: Sequence[Hashable], text: str) -> Hashable | None:
-    for candidate in (text, text.strip(), _integer(text)):
-        if candidate is not None and candidate in values:
+    for candidate in _spellings(text):
+        if candidate in values:
             return values[values.index(candidate)]
     word, spelt = text.strip().casefold(), [str(value).casefold() for value in values]
     if spelt.count(word) == 1:
@@ -136,5 +147,8 @@ def _find_value(values: Sequence[Hashable], text: str) -> Hashable | None:
     return None
 
 
-def _integer(text: str) -> int | None:
-    return int(text) if re.fullmatch(r" *[+-]?[0-9]{1,18} *", text) else None
+def _spellings(text: str) -> list[str | int]:
+    """What typed text may stand for. An accent may or may not be joined to its letter."""
+    accented = [unicodedata.normalize(form, text.strip()) for form in ("NFC", "NFD")]
+    number = [int(text)] if re.fullmatch(r" *[+-]?[0-9]{1,18} *", text) else []
+    return [text, text.strip(), *accented, *number]

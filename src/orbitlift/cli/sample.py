@@ -1,7 +1,7 @@
 """The `sample` command."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal, TextIO, cast
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -46,5 +46,5 @@ def sample(
         options = {**vars(sampler), **vars(limits), "progress": progress}
         state = None if start is None else read_state(model, start)
         with atomic_writer(output) as stream:
-            report = write_csv(cast(TextIO, stream), model, evidence, start=state, **options)
+            report = write_csv(stream, model, evidence, start=state, **options)
     tell(report)

@@ -13,7 +13,7 @@ from orbitlift import queries
 from orbitlift.display import brief, counted, plain
 from orbitlift.errors import InputError, LimitError
 from orbitlift.model.arrays import Array, distinct_rows, runs
-from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
+from orbitlift.model.factor_graph import FactorGraph, model_of, naming_of
 from orbitlift.model.factors import Model
 from orbitlift.model.normalize import normalize, tabulate
 from orbitlift.model.variables import Variables
@@ -79,8 +79,8 @@ def subject_of(
     state: Mapping[Any, Any] | None,
     values: bool,
 ) -> Subject:
-    variables = variables_of(graph)
-    observed, shown = variables.encode(evidence), variables.encode(state)
+    naming = naming_of(graph)
+    variables, observed, shown = naming.labels, naming.encode(evidence), naming.encode(state)
     seen = observed >= 0
     if (clash := seen & (shown >= 0) & (shown != observed)).any():
         raise InputError(f"the state and the evidence differ on {variables[clash.argmax()]!r}")
@@ -88,8 +88,9 @@ def subject_of(
     place = dict(zip(variables, range(len(variables)), strict=True))
     first = np.arange(len(variables))
     for names in group.variable_orbits:
-        members = [place[name] for name in names]
-        first[members] = min(members)
+        members = [place[name] for name in names if name in place]  # closed atoms are not
+        first[members] = min(members, default=0)
+    first[naming.auxiliaries] = naming.auxiliaries.start
     orbit = np.unique(first, return_inverse=True)[1]
     model = _comparable(model_of(graph))
     return Subject(variables, model, group.order, orbit, seen, np.where(seen, observed, shown))

@@ -39,7 +39,7 @@ def paint(subject: Subject, orbits: Iterable[Orbit]) -> Picture:
         x, y = (column - (columns - 1) / 2) * cell[0], top - row * cell[1]
         panel = small + np.array([x, y - 0.1 - small[:, 1].max(initial=0)])
         picture.join(panel[edges_of(diagram)], 0.6)
-        faces = [fills[label(orbit.representative[name])] for name in subject.variables]
+        faces = [fills[label(orbit.representative.get(name, False))] for name in subject.variables]
         _paint_dots(picture, panel[: len(faces)], faces)
         picture.gca().plot(*panel[len(faces) :].T, "s", color=LINE, markersize=2.5)
         caption = f"{counted(orbit.size, 'state')}, P = {scientific(log_p, 3)}"

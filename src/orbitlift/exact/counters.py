@@ -18,16 +18,35 @@ from orbitlift.model.factors import Counts, Model, Tables
 from orbitlift.model.normalize import flip
 from orbitlift.model.semiring import Semiring
 
-_SMALL_TABLE = 256
+_SMALL_TABLE = 256  # cells, for which a table is cheaper than more counters
+_TAIL = 16  # the last addends, which may fit such a table and so are taken one by one
 
 
 @dataclass(frozen=True)
-class Addend:
-    """One variable of each of several sums: in sum i, value x adds `amounts[which[i], x]`."""
+class Addends:
+    """Variables with one number of values, in a row for each of several sums.
+
+    Value x of `variables[i, j]` adds `amounts[which[i, j], x]` to sum i.
+    """
 
     variables: Array
     amounts: Array
     which: Array
+
+    @classmethod
+    def alike(cls, variables: Array, amounts: Array) -> Addends:
+        return cls(variables, amounts[None], np.zeros(variables.shape, np.int32))
+
+    @property
+    def card(self) -> int:
+        return self.amounts.shape[1]
+
+    @property
+    def width(self) -> int:
+        return self.variables.shape[1]
+
+    def columns(self, chosen: slice) -> Addends:
+        return Addends(self.variables[:, chosen], self.amounts, self.which[:, chosen])
 
 
 @dataclass
@@ -56,25 +75,32 @@ class Blueprint:
         for counts in model.counts:
             self._add_counts(counts, model.cards)
 
-    def add_sums(self, addends: list[Addend], weights: Array, which: Array) -> None:
+    def add_sums(self, addends: list[Addends], weights: Array, which: Array) -> None:
         """Adds factors that weigh `weights[which[i], s]` when the addends of sum i come to s."""
-        scale = _Scale.of(weights, self.semiring)
-        addends = sorted(addends, key=lambda addend: addend.amounts.shape[1], reverse=True)
-        log_cells = sum(math.log(addend.amounts.shape[1]) for addend in addends)
-        while len(addends) > 2:
-            pair = addends[-2:]
-            size = scale.size(sum(int(addend.amounts.max()) for addend in pair))
-            log_pair = sum(math.log(addend.amounts.shape[1]) for addend in pair)
-            if log_cells <= max(math.log(_SMALL_TABLE), log_pair + math.log(size)) + 1e-9:
+        scale, first = _Scale.of(weights, self.semiring), sum(map(len, self.cards))
+        waiting = sorted(addends, key=lambda each: -each.card)
+        log_rest = sum(each.width * math.log(each.card) for each in waiting)
+        total = _take_last(waiting, 1)
+        log_rest -= math.log(total.card)
+        while waiting and (len(waiting) > 1 or waiting[0].width > 1):
+            card = waiting[-1].card
+            size = scale.size(int(total.amounts.max() + waiting[-1].amounts.max()))
+            if log_rest <= math.log(max(_SMALL_TABLE / total.card, card * size)) + 1e-9:
                 break
-            counters = sum(map(len, self.cards)) + np.arange(len(which))
-            self.cards.append(np.full(len(which), size, np.int32))
-            scopes = np.column_stack([*(addend.variables for addend in pair), counters])
-            self.add(scopes, partial(_link, pair, scale, size, self.semiring))
-            addends[-2:] = [Addend(counters, np.arange(size)[None], np.zeros_like(which))]
-            log_cells += math.log(size) - log_pair
-        scopes = np.column_stack([addend.variables for addend in addends])
-        self.add(scopes, partial(_weigh, addends, weights, which))
+            # Once the counters have stopped growing, all further links have the same tables.
+            steady = np.array_equal(total.amounts, np.arange(size)[None])
+            taken = _take_last(waiting, max(waiting[-1].width - _TAIL, 1) if steady else 1)
+            counters = first + np.arange(taken.variables.size).reshape(taken.variables.shape)
+            self.cards.append(np.full(counters.size, size, np.int32))
+            before = np.hstack([counters[:, 1:], total.variables])
+            earlier = Addends(before, total.amounts, np.broadcast_to(total.which, before.shape))
+            scopes = np.stack([taken.variables, before, counters], axis=-1).reshape(-1, 3)
+            self.add(scopes, partial(_link, [taken, earlier], scale, size, self.semiring))
+            total = Addends.alike(counters[:, :1], np.arange(size))
+            first, log_rest = first + counters.size, log_rest - taken.width * math.log(card)
+        last = [each.columns(slice(j, j + 1)) for each in waiting for j in range(each.width)]
+        scopes = np.hstack([each.variables for each in (*last, total)])
+        self.add(scopes, partial(_weigh, [*last, total], weights, which))
 
     def skeleton(self) -> Model:
         """The variables and scopes, with no weights worth the name."""
@@ -93,12 +119,20 @@ class Blueprint:
         for rows in runs(row_keys(kinds)):
             group = counts.take(rows)
             used, which = np.unique(group.which, return_inverse=True)
-            addends = []
-            for variables, values in zip(group.scopes.T, group.values.T, strict=True):
-                counted, index = np.unique(values, return_inverse=True)
-                amounts = counted[:, None] == np.arange(cards[variables[0]])
-                addends.append(Addend(variables, amounts.astype(np.int32), index))
+            addends, own_cards = [], cards[group.scopes[0]]
+            for columns in runs(own_cards):
+                counted, index = np.unique(group.values[:, columns], return_inverse=True)
+                amounts = ints(counted[:, None] == np.arange(own_cards[columns[0]]))
+                addends.append(Addends(group.scopes[:, columns], amounts, index))
             self.add_sums(addends, group.weights[used], which)
+
+
+def _take_last(waiting: list[Addends], count: int) -> Addends:
+    """Removes columns from the last of the waiting addends."""
+    last = waiting.pop()
+    if last.width > count:
+        waiting.append(last.columns(slice(-count)))
+    return last.columns(slice(-count, None))
 
 
 def _settled(weights: Array) -> Array:
@@ -133,21 +167,21 @@ def _pair(weights: Array, which: Array) -> tuple[Array, Array]:
     return weights, which
 
 
-def _sums(addends: list[Addend], rows: Array) -> Array:
+def _sums(addends: list[Addends], rows: Array) -> Array:
     """For each chosen sum, a table of what each joint value of its addends comes to."""
     total = np.zeros((len(rows),) + (1,) * len(addends), np.int32)
     for axis, addend in enumerate(addends):
         others = [a + 1 for a in range(len(addends)) if a != axis]
-        total = total + np.expand_dims(addend.amounts[addend.which[rows]], others)
+        total = total + np.expand_dims(addend.amounts[addend.which.ravel()[rows]], others)
     return total
 
 
-def _link(pair: list[Addend], scale: _Scale, size: int, semiring: Semiring) -> tuple[Array, Array]:
-    rows, which = distinct_rows(np.column_stack([addend.which for addend in pair]))
+def _link(pair: list[Addends], scale: _Scale, size: int, semiring: Semiring) -> tuple[Array, Array]:
+    rows, which = distinct_rows(np.column_stack([addend.which.ravel() for addend in pair]))
     return semiring.where(scale.fold(_sums(pair, rows))[..., None] == np.arange(size)), which
 
 
-def _weigh(addends: list[Addend], weights: Array, which: Array) -> tuple[Array, Array]:
+def _weigh(addends: list[Addends], weights: Array, which: Array) -> tuple[Array, Array]:
     rows, kinds = distinct_rows(np.column_stack([which, *(addend.which for addend in addends)]))
     sums = _sums(addends, rows).clip(max=weights.shape[1] - 1)
     return weights[which[rows].reshape(-1, *[1] * len(addends)), sums], kinds

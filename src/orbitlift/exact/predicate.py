@@ -11,11 +11,14 @@ from orbitlift.errors import InputError, ZeroWeightError
 from orbitlift.groups.generators import with_twins
 from orbitlift.groups.walk import Walk
 from orbitlift.model.arrays import Array
+from orbitlift.model.scales import Scale, log_ratio
 
 _THOROUGH = 2000  # orbits checked against every generator; later ones against one each
 
 
-def log_probability(walk: Walk, holds: Callable[[Array], bool], budget: Budget) -> float:
+def log_probability(
+    walk: Walk, scale: Scale, holds: Callable[[Array], bool], budget: Budget
+) -> float:
     """Raises if `holds` differs on a representative and its image under a generator.
 
     Each representative is also tried under a random element of the group.
@@ -44,9 +47,10 @@ def log_probability(walk: Walk, holds: Callable[[Array], bool], budget: Budget) 
         log_all = np.logaddexp.reduce(terms, initial=log_all)
         log_true = np.logaddexp.reduce(terms[answers], initial=log_true)
         candidates = batch.candidates
-    if log_all + walk.model.constant == -np.inf:
+    part, whole = (float(log + walk.model.constant) for log in (log_true, log_all))
+    if whole == -np.inf:
         raise ZeroWeightError
-    return min(float(log_true - log_all), 0.0)
+    return min(log_ratio(part, scale, whole, scale), 0.0)
 
 
 def _moved(state: Array, moves: Array) -> Array:

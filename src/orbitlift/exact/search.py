@@ -35,6 +35,7 @@ _MOST_LITERALS = 2e7
 _BYTES_PER_SECOND = 5e7
 _MOST_STAGES = 300
 _WITNESS_SECONDS = 5.0
+_STEEPEST = 100.0  # a usual weight further below the top would cost digits to add back
 
 
 class Search:
@@ -194,8 +195,8 @@ def _as_counts(model: Model) -> tuple[Model, Array]:
                 tables.weights[tables.which],
             )
             continue
-        usual = usual_weights(tables.weights)
-        usual = np.where(usual == -np.inf, flat_rows(tables.weights).max(axis=1), usual)
+        usual, top = usual_weights(tables.weights), flat_rows(tables.weights).max(axis=1)
+        usual = np.where(usual < top - _STEEPEST, top, usual)
         usual[usual == -np.inf] = 0
         cells = cells_unlike(tables, usual)
         excess = cells.weights - usual[tables.which[cells.factor]]

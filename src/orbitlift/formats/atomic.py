@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import os
 import shutil
 import sys
@@ -13,7 +14,7 @@ from orbitlift.errors import InputError
 
 
 @contextmanager
-def atomic_writer(path: str | os.PathLike[str], binary: bool = False) -> Iterator[IO[Any]]:
+def atomic_writer(path: str | os.PathLike[str], binary: bool = False) -> Iterator[Any]:
     """A stream whose contents replace the file at `path` if the block ends without an error.
 
     `-` is standard output. Text is UTF-8, and its line ends are left as they are written.
@@ -22,7 +23,8 @@ def atomic_writer(path: str | os.PathLike[str], binary: bool = False) -> Iterato
         raise InputError(f"expected a path to write to, not {path!r}")
     if os.fspath(path) == "-":
         sys.stdout.flush()
-        yield sys.stdout.buffer if binary else sys.stdout
+        raw = getattr(sys.stdout, "buffer", None)  # a notebook's stream has none
+        yield sys.stdout if raw is None else raw if binary else codecs.getwriter("utf-8")(raw)
         sys.stdout.flush()
         return
     try:

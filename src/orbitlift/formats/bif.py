@@ -1,7 +1,7 @@
-"""Reads Bayesian networks in BIF, through pgmpy.
+"""Reads Bayesian networks in BIF.
 
-pgmpy's reader depends on where lines break, and passes over what it does not recognise. So each
-block is first checked here, where its line is known, and laid out as that reader expects.
+Names are free text: they may hold keywords and brackets, and in quotes also commas and semicolons.
+So a keyword counts only at the start of a block or a statement.
 """
 
 from __future__ import annotations
@@ -9,71 +9,79 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
-from functools import cache
-from typing import Any
+from graphlib import CycleError, TopologicalSorter
+from itertools import chain
+
+import numpy as np
 
 from orbitlift.errors import InputError
-from orbitlift.extras import require
 from orbitlift.formats import limits
 from orbitlift.formats.numbers import DECIMAL, why_not_a_number
-from orbitlift.formats.pgmpy import SUM_TOLERANCE, from_pgmpy
+from orbitlift.formats.tables import SUM_TOLERANCE
 from orbitlift.formats.text import Text, quote, without_comments
+from orbitlift.model.arrays import Array
 from orbitlift.model.factor_graph import FactorGraph
 
 _FLAGS = re.IGNORECASE | re.DOTALL
-_PROPERTY = re.compile(r'([{;]\s*+)(?:property\b(?:"[^"]*+"|[^;"])*+;\s*+)++', _FLAGS)
+_PLAIN = r'(?:[^{}"]++|"[^"\n]*+"|")*+'
 _BLOCK = re.compile(
-    r"(network|variable|probability)\b([^{}]*+)\{((?:[^{}]++|\{[^{}]*+\})*+)\};?\s*+", _FLAGS
+    rf"(network|variable|probability)\b({_PLAIN})\{{({_PLAIN}(?:\{{{_PLAIN}\}}{_PLAIN})*+)\}};?\s*+",
+    _FLAGS,
 )
-_TYPE = re.compile(r"\s*type\s+discrete\s*\[\s*(\d{1,9})\s*\]\s*\{([^{}]*)\}\s*;?\s*", _FLAGS)
-_HEAD = re.compile(r"\s*\(([^()|]*)(?:\|([^()|]*))?\)\s*")
-_ROW = re.compile(r"(?:table\b|\(([^()]*)\))(.*)", _FLAGS)
+_STATEMENT = re.compile(r'(?:[^;"]++|"[^"\n]*+"|")++')
+_PROPERTY = re.compile(r"property\b", _FLAGS)
+_TYPE = re.compile(r"type\s+discrete\s*\[\s*(\d{1,9})\s*\]\s*\{(.*?)\}\s*(?:property\b.*)?", _FLAGS)
+_HEAD = re.compile(r'\s*\(((?:[^|"]|"[^"]*")*)(?:\|(.*))?\)\s*', _FLAGS)
+_KEYWORD = re.compile(r"(table|default)\b", _FLAGS)
+_NOT_NUMERIC = re.compile(r"[^-+.eE0-9 ]")
 
-Values = dict[str, list[str]]
+# Ways to take a list apart, in the order in which they are tried: at commas, at the commas that
+# are outside intervals such as (0,40], and at spaces.
+_ITEMS = [
+    re.compile(r'(?:[^,"]++|"[^"]*+")++'),
+    re.compile(r'(?:[(\[][^()\[\]]*+[)\]]|[^,"]|"[^"]*+")++'),
+    re.compile(r'"[^"]*"|\S+'),
+    re.compile(r"(?s).+"),
+]
+
+Values = dict[str, dict[str, int]]
+"""For each variable, the place of each of its values."""
 
 
 def read_bif(text: Text) -> FactorGraph:
-    blocks = list(_blocks(text))
+    blocks, graph = list(_blocks(text)), FactorGraph()
     values: Values = {}
-    for line, kind, head, body in blocks:
-        if kind == "variable":
-            with text.at_line(line):
-                _add_variable(values, head, body)
-    tables: dict[str, str] = {}
-    for line, kind, head, body in blocks:
-        if kind == "probability":
-            with text.at_line(line):
-                _add_table(tables, values, head, body)
+    lines: dict[str, int] = {}
+    for line, head, body in (block[1:] for block in blocks if block[0] == "variable"):
+        with text.at_line(line):
+            name, own = _variable(head, body)
+            if name in values:
+                raise InputError(f"{quote(name)} is declared twice")
+        values[name], lines[name] = {value: i for i, value in enumerate(own)}, line
+        graph.add_variable(name, own)
     if not values:
         raise text.error(1, "the file declares no variable")
-    for line, kind, head, _ in blocks:
-        if kind == "variable" and _name(head) not in tables:
-            raise text.error(line, f"the variable {quote(_name(head))} has no probabilities")
-    declarations = (
-        f"variable {name} {{\ntype discrete [{len(own)}] {{ {', '.join(own)}, }};\n}}\n"
-        for name, own in values.items()
-    )
-    reader = _with_cached_grammars(require("pgmpy.readwrite", "pgmpy").BIFReader)
+    parents: dict[str, list[str]] = {}
+    for line, head, body in (block[1:] for block in blocks if block[0] == "probability"):
+        with text.at_line(line):
+            child, *given = _scope(values, head)
+            if parents.setdefault(child, given) is not given:
+                raise InputError(f"the variable {quote(child)} has a second table")
+            graph.add_factor([child, *given], _table(values, child, given, body).ravel())
+    if bare := [name for name in values if name not in parents]:
+        raise text.error(lines[bare[0]], f"the variable {quote(bare[0])} has no probabilities")
     try:
-        return from_pgmpy(reader(string="".join([*declarations, *tables.values()])).get_model())
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise InputError(f"{text.name}: pgmpy cannot read this network: {error}") from None
+        TopologicalSorter(parents).prepare()
+    except CycleError as cycle:
+        name = cycle.args[1][0]
+        raise text.error(lines[name], f"{quote(name)} is its own ancestor") from None
+    text.note_encoding(chain(values, *values.values()))
+    return graph
 
 
-@cache
-def _with_cached_grammars(reader: Any) -> Any:
-    """pgmpy's reader spends seconds on building its grammars, anew for each file."""
-    names = [name for name in vars(reader) if name.startswith("get_") and name.endswith("_grammar")]
-    built = {name: getattr(reader, name)(None) for name in names}
-    return type("Reader", (reader,), {name: lambda _, g=g: g for name, g in built.items()})
-
-
-def _blocks(text: Text) -> Iterator[tuple[int, str, str, str]]:
-    """The line, keyword, head and body of each block."""
+def _blocks(text: Text) -> Iterator[tuple[str, int, str, str]]:
+    """The keyword, line, head and body of each block."""
     source = without_comments(text)
-    source = _PROPERTY.sub(
-        lambda found: found[1] + "\n" * found[0].count("\n", len(found[1])), source
-    )
     offset = len(source) - len(source.lstrip())
     line = source.count("\n", 0, offset) + 1
     while offset < len(source):
@@ -81,65 +89,47 @@ def _blocks(text: Text) -> Iterator[tuple[int, str, str, str]]:
         if not block:
             found = quote(source[offset : offset + 80].partition("\n")[0])
             raise text.error(line, f"expected a whole variable or probability block at {found}")
-        yield line, block[1].lower(), block[2], block[3]
+        yield block[1].lower(), line, block[2], block[3]
         line, offset = line + block[0].count("\n"), block.end()
+
+
+def _statements(body: str) -> list[str]:
+    pieces = map(str.strip, _STATEMENT.findall(body) if '"' in body else body.split(";"))
+    return [piece for piece in pieces if piece and not _PROPERTY.match(piece)]
 
 
 def _name(text: str) -> str:
     return " ".join(text.replace('"', " ").split())
 
 
-def _names(text: str, several: bool = True) -> list[str]:
-    """A list that is set apart by commas or, where it has none, by spaces and quotes."""
-    pieces = text.split(",") if "," in text or not several else re.findall(r'"[^"]*"|\S+', text)
-    return [name for piece in pieces if (name := _name(piece))]
+def _readings(text: str) -> Iterator[list[str]]:
+    """The names in a list, for each way to take it apart."""
+    for item in _ITEMS:
+        yield [name for piece in item.findall(text) if (name := _name(piece))]
 
 
-def _add_variable(values: Values, head: str, body: str) -> None:
-    name, declared = _name(head), _TYPE.fullmatch(body)
+def _variable(head: str, body: str) -> tuple[str, list[str]]:
+    name, statements = _name(head), _statements(body)
+    declared = _TYPE.fullmatch(statements[0]) if len(statements) == 1 else None
     if not name or not declared:
         raise InputError("expected `variable NAME { type discrete [N] { VALUE, ... }; }`")
-    own = _names(declared[2], several=int(declared[1]) > 1)
-    if not own or {len(own), len(set(own))} != {int(declared[1])}:
-        raise InputError(f"{quote(name)} declares {declared[1]} values, and lists {len(set(own))}")
-    if name.lower() in map(str.lower, values):
-        raise InputError(f"{quote(name)} is declared twice; pgmpy ignores the case of letters")
-    values[name] = own
-
-
-def _add_table(tables: dict[str, str], values: Values, head: str, body: str) -> None:
-    child, *parents = _scope(values, head)
-    if child in tables:
-        raise InputError(f"the variable {quote(child)} has a second table")
-    width, height = len(values[child]), math.prod(len(values[parent]) for parent in parents)
-    rows: dict[str, list[str]] = {}
-    for statement in filter(None, map(str.strip, body.split(";"))):
-        label, entries = _row(statement, values, parents)
-        needed = width * height if label == "table" else width
-        if len(entries) != needed:
-            hint = " (a decimal comma reads as two)" if re.search(r"\d,\d", statement) else ""
-            raise InputError(f"{quote(statement)} needs {needed} numbers, not {len(entries)}{hint}")
-        if label in rows:
-            raise InputError(f"{quote(child)} has the row {label} twice")
-        rows[label] = entries
-    if len(rows) != (1 if "table" in rows else height):
-        raise InputError(f"{quote(child)} needs one table or {height} rows, and has {len(rows)}")
-    whole = rows.get("table")
-    for column in (whole[i::height] for i in range(height)) if whole else rows.values():
-        total = sum(map(float, column))
-        if abs(total - 1) > SUM_TOLERANCE:
-            raise InputError(f"probabilities of {quote(child)} add up to {total:g}, and not to 1")
-    lines = "".join(f"{label} {', '.join(entries)};\n" for label, entries in rows.items())
-    scope = f"{child} | {', '.join(parents)}" if parents else child
-    tables[child] = f"probability ( {scope} ) {{\n{lines}}}\n"
+    size, readings = int(declared[1]), list(_readings(declared[2]))
+    # Where there are commas, spaces are part of the names and the whole is no name.
+    readings = readings[:2] if len(readings[1]) > 1 else readings
+    own = next((names for names in readings if len(names) == size), readings[0])
+    if not own or len(own) != size or len(set(own)) != size:
+        raise InputError(f"{quote(name)} declares {size} values, and lists {len(set(own))}")
+    return name, own
 
 
 def _scope(values: Values, head: str) -> list[str]:
     match = _HEAD.fullmatch(head)
     if not match or not _name(match[1]):
         raise InputError("expected `probability ( VARIABLE | PARENT, ... )`")
-    sides = (side for side in match.groups() if side)
-    scope = [name for side in sides for name in _names(side, several=_name(side) not in values)]
+    scope = []
+    for side in filter(None, match.groups()):
+        readings = list(_readings(side))
+        scope += next((r for r in readings if all(name in values for name in r)), readings[0])
     if unknown := [name for name in scope if name not in values]:
         raise InputError(f"the variable {quote(unknown[0])} is not declared")
     if not scope or len(set(scope)) < len(scope):
@@ -148,24 +138,68 @@ def _scope(values: Values, head: str) -> list[str]:
     return scope
 
 
-def _row(statement: str, values: Values, parents: list[str]) -> tuple[str, list[str]]:
-    """`table` or the parents' values in parentheses, and the numbers that follow."""
-    match = _ROW.fullmatch(statement)
-    if not match:
-        if statement.lower().startswith("default"):
-            raise InputError("`default` is not supported; list every row")
+def _table(values: Values, child: str, parents: list[str], body: str) -> Array:
+    """A row for each of the child's values, and a column for each joint value of its parents."""
+    width, height = len(values[child]), math.prod(len(values[parent]) for parent in parents)
+    limits.check(width * height, limits.MOST_CELLS, "table entries")
+    rows: dict[int | str, list[str]] = {}
+    for statement in _statements(body):
+        label, entries = _row(statement, values, parents)
+        needed = width * height if label == "table" else width
+        if len(entries) != needed:
+            hint = " (a decimal comma reads as two)" if re.search(r"\d,\d", statement) else ""
+            raise InputError(f"{quote(statement)} needs {needed} numbers, not {len(entries)}{hint}")
+        if rows.setdefault(label, entries) is not entries:
+            raise InputError(f"{quote(child)} has the row of {quote(statement)} twice")
+    default, table = rows.pop("default", None), np.empty((width, height))
+    if rows.keys() == {"table"}:
+        table = _probabilities(rows["table"]).reshape(width, height)
+    elif "table" in rows or (len(rows) < height and not default):
+        raise InputError(f"{quote(child)} needs one table or {height} rows, and has {len(rows)}")
+    else:
+        if default:
+            table[:] = _probabilities(default)[:, None]
+        listed = _probabilities(list(chain.from_iterable(rows.values())))
+        table[:, np.array(list(rows), int)] = listed.reshape(-1, width).T
+    totals = table.sum(axis=0)
+    if len(wrong := totals[abs(totals - 1) > SUM_TOLERANCE]):
+        raise InputError(f"probabilities of {quote(child)} add up to {wrong[0]:g}, and not to 1")
+    return table
+
+
+def _row(statement: str, values: Values, parents: list[str]) -> tuple[int | str, list[str]]:
+    """`table`, `default` or the number of the parents' joint value, and the entries that follow."""
+    label: int | str
+    if statement.startswith("(") and (end := statement.rfind(")")) > 0:
+        label, numbers = _joint_value(statement[1:end], values, parents), statement[end + 1 :]
+    elif keyword := _KEYWORD.match(statement):
+        label, numbers = keyword[1].lower(), statement[keyword.end() :]
+    else:
         raise InputError(f"expected `table` or a row of probabilities, not {quote(statement)}")
-    entries = match[2].replace(",", " ").split()
-    for entry in entries:
-        if not re.fullmatch(DECIMAL, entry):
-            raise InputError(why_not_a_number(entry))
-        if float(entry) < 0:
-            raise InputError(f"the probability {entry} is negative")
-    given = _names(match[1] or "", several=len(parents) > 1)
-    if match[1] is None or not (given or parents):
-        return "table", entries
-    if len(given) != len(parents) or any(
-        value not in values[parent] for parent, value in zip(parents, given, strict=True)
-    ):
-        raise InputError(f"{quote(match[1])} are not values of the parents ({', '.join(parents)})")
-    return f"({', '.join(given)})", entries
+    return label, numbers.replace(",", " ").split()
+
+
+def _joint_value(label: str, values: Values, parents: list[str]) -> int:
+    plain = list(map(str.strip, label.split(",")))  # nearly always right, and quick
+    for names in chain([plain], _readings(label)):
+        number = 0
+        try:
+            for parent, name in zip(parents, names, strict=True):
+                number = number * len(values[parent]) + values[parent][name]
+        except (KeyError, ValueError):
+            continue
+        return number
+    raise InputError(f"{quote(label)} are not values of the parents ({', '.join(parents)})")
+
+
+def _probabilities(entries: list[str]) -> Array:
+    try:
+        if _NOT_NUMERIC.search(" ".join(entries)):  # Python would take `nan` and `1_0`
+            raise ValueError
+        numbers = np.array(list(map(float, entries)))
+    except ValueError:
+        wrong = next(entry for entry in entries if not re.fullmatch(DECIMAL, entry))
+        raise InputError(why_not_a_number(wrong)) from None
+    if (numbers < 0).any():
+        raise InputError(f"the probability {entries[numbers.argmin()]} is negative")
+    return numbers

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -19,7 +18,8 @@ class Clauses:
 
     groups: list[tuple[Array, Array]] = field(default_factory=list)
     """Rows of DIMACS literals, and a weight for each row."""
-    constant: float = 0.0
+    constants: list[float] = field(default_factory=list)
+    """Kept apart, since huge ones cancel and must not take the small ones with them."""
 
     def __len__(self) -> int:
         return sum(len(weights) for _, weights in self.groups)
@@ -37,14 +37,14 @@ class Clauses:
         kept = weights != 0
         if kept.any():
             self.groups.append((((scopes + 1) * (1 - 2 * values))[kept], weights[kept]))
-        self.constant -= math.fsum(weights[weights < np.inf])
+        self.constants += (-weights[weights < np.inf]).tolist()
 
     def _add_tables(self, group: Tables) -> None:
         """One clause for each entry below its table's largest."""
         weights = flat_rows(group.weights)
         top = weights.max(axis=1)
         top[top == -np.inf] = 0
-        self.constant += math.fsum(top[group.which])
+        self.constants += top[group.which].tolist()
         rows, cells = np.nonzero((weights < top[:, None])[group.which])
         values = cells[:, None] >> np.arange(len(group.shape))[::-1] & 1
         which = group.which[rows]
@@ -60,7 +60,7 @@ class Clauses:
             state = part.values ^ 1 ^ value
             odd, usual = weights[part.which, 0], weights[part.which, -1]
             forced = usual == -np.inf
-            self.constant += math.fsum(np.where(forced, odd, usual))
+            self.constants += np.where(forced, odd, usual).tolist()
             self.exclude(part.scopes[~forced], state[~forced], usual[~forced] - odd[~forced])
             units = part.scopes[forced].reshape(-1, 1)
             self.exclude(units, state[forced].reshape(-1, 1) ^ 1, np.full(len(units), np.inf))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
@@ -11,8 +10,9 @@ from decimal import Decimal
 import numpy as np
 
 from orbitlift import _native
+from orbitlift.errors import note
 from orbitlift.formats import limits
-from orbitlift.formats.literal_weights import Line, literal_weights
+from orbitlift.formats.literal_weights import Line, literal_weights, multiplier
 from orbitlift.formats.numbers import DECIMAL, Numbers
 from orbitlift.formats.text import Text, quote
 from orbitlift.model.arrays import Array, runs
@@ -21,7 +21,8 @@ from orbitlift.model.factors import Factors, clauses
 from orbitlift.model.variables import Variables
 
 _HEADER = re.compile(rf"p (w?cnf) ([0-9]{{1,30}}) ([0-9]{{1,30}})(?: ({DECIMAL}))?")
-_PROJECTION = re.compile(r"(?:c p show|c ind|vp)((?: [0-9]{1,30})*)")
+_MEANT = re.compile(r"c (?:p |t p?w?mc\b|ind(?:$| [-\d])|weights [-+.\d]|must mul?tiply by\b)")
+_PROJECTION = re.compile(r"(?:c p show|c ind|vp)((?: [1-9][0-9]{0,29}\b)*)")
 _CLOSING = re.compile(rb"(?m)^[ \t]*+%\s*+0?\s*+\Z")
 
 
@@ -34,17 +35,19 @@ class Header:
     top: str | None
 
 
-def read_dimacs(text: Text, weighted: bool = False) -> FactorGraph:
-    """Reads a formula. `weighted` allows the form without a `p` line, which otherwise decides."""
+def read_dimacs(text: Text, maxsat: bool = False) -> tuple[FactorGraph, FactorGraph | None]:
+    """The model and, if the file asks for a weighted count, its clauses alone.
+
+    `maxsat` is what the file's name suggests, which counts where its contents do not decide.
+    """
     if b"%" in text.data:
         text = Text(text.name, _CLOSING.sub(b"", text.data))
     numbers = Numbers(text, remarks="cCpPwWvVxX", hard_marks=True)
     lines = list(_lines(numbers))
     header = _header(text, lines)
-    if header is None and not (weighted and len(numbers)):
+    if header is None and not maxsat:
         raise text.error(1, "the line `p cnf VARIABLES CLAUSES` is missing")
-    # The counting competition of 2020 wrote `p wcnf` over plain clauses and `w` lines.
-    lead = int(not header or (header.weighted and all(line.words[0] != "w" for line in lines)))
+    lead = int(not header or (header.weighted and _weights_lead(numbers, header, lines, maxsat)))
     bounds = _native.text.closed_records(numbers.values, lead)
     if bounds[-1] > len(numbers) and bounds[-1] - bounds[-2] == lead + 1:
         raise numbers.error(bounds[-2], "the file is cut short: no clause follows the weight {}")
@@ -55,22 +58,57 @@ def read_dimacs(text: Text, weighted: bool = False) -> FactorGraph:
         _check_clause_count(text, header, len(bounds) - 1)
     size = header.variables if header else _highest_variable(numbers, bounds)
     _refuse_projection(text, lines, size)
-    factors += literal_weights(text, lines, size, bool(header and header.weighted))
     variables = Variables()
     variables.add(range(1, size + 1), range(2))
-    return assemble(variables, factors)
+    unary = literal_weights(text, lines, size, bool(header and header.weighted))
+    constant, copies = multiplier(text, lines)
+    weighted = bool(unary) or copies is None or _declared_type(lines) in ("wmc", "pwmc")
+    model = assemble(
+        variables, [*factors, *unary, *constant], copies=1 if weighted else copies or 1
+    )
+    return model, assemble(variables, factors) if weighted and not lead else None
 
 
 def _lines(numbers: Numbers) -> Iterator[Line]:
     """The lines that are neither clauses nor plain comments, in lower case."""
     for offset, remark in numbers.remarks():
         words = remark.partition("#")[0].lower().split()
-        if not words or (words[0][0] == "c" and words[:2] not in (["c", "p"], ["c", "ind"])):
+        if not words or (words[0][0] == "c" and not _MEANT.match(" ".join(words[:5]))):
             continue
         if words[0] not in ("c", "p", "w", "vp"):
             cause = "XOR clauses are not supported" if words[0][0] == "x" else "expected a clause"
             raise numbers.text.error_at(offset, f"{cause}: {quote(remark)}")
         yield Line(offset, words)
+
+
+def _declared_type(lines: list[Line]) -> str | None:
+    return next((line.words[2] for line in lines if line.words[:2] == ["c", "t"]), None)
+
+
+def _weights_lead(numbers: Numbers, header: Header, lines: list[Line], maxsat: bool) -> bool:
+    """Whether, under `p wcnf`, each clause begins with its weight, as in MaxSAT.
+
+    The counting competition of 2020 wrote that header over plain clauses.
+    """
+    if any(line.words[0] == "w" for line in lines):
+        return False
+    values = numbers.values
+    if header.top or not len(values) or (abs(values) > header.variables).any():
+        return True
+    bounds = _native.text.closed_records(values, 0)
+    firsts, lengths = values[bounds[:-1]], np.diff(bounds)
+    repeats = abs(values) == np.repeat(abs(firsts), lengths)[: len(values)]
+    if (values % 1).any() or len(firsts) != header.clauses or repeats.sum() > len(firsts):
+        return True  # plain clauses would be malformed, or would name a variable twice
+    if _declared_type(lines):
+        return False
+    lead = maxsat and (firsts > 0).all() and (lengths > 2).all()
+    as_maxsat = "a weight, as in MaxSAT; for plain clauses, write `p cnf`"
+    as_plain = "a literal, as in the counting competition of 2020; for MaxSAT, add TOP to `p wcnf`"
+    note(
+        f"{numbers.text.name}: each clause is read to begin with {as_maxsat if lead else as_plain}"
+    )
+    return bool(lead)
 
 
 def _header(text: Text, lines: list[Line]) -> Header | None:
@@ -110,11 +148,28 @@ def _clauses(
     numbers: Numbers, bounds: Array, weights: Array | None, most: int
 ) -> Iterator[Factors]:
     lengths, lead = np.diff(bounds), int(weights is not None)
+    rests = None if weights is None else _rounded_off(numbers, bounds[:-1], weights)
     for rows in runs(lengths):
         indices = bounds[rows, None] + np.arange(lead, lengths[rows[0]] - 1)
         literals = numbers.integers(indices, -most, most, f"a literal of the variables 1 to {most}")
         weight = np.inf if weights is None else weights[rows]
         yield from clauses(np.abs(literals) - 1, literals > 0, weight)
+        if rests is not None and rests[rows].any():
+            again, rest = literals[rests[rows] != 0], rests[rows][rests[rows] != 0]
+            yield from clauses(np.abs(again) - 1, again > 0, rest)
+
+
+def _rounded_off(numbers: Numbers, starts: Array, weights: Array) -> Array:
+    """What a float cannot hold of each whole weight. A second copy of the clause carries it."""
+    (long,) = np.nonzero((abs(weights) >= 2**53) & (weights < np.inf))
+    rests = np.zeros(len(weights))
+    for row, token in zip(long.tolist(), numbers.tokens(starts[long]), strict=True):
+        if re.fullmatch(r"[-+]?[0-9]{1,200}", token):
+            rest = int(token) - int(weights[row])
+            if abs(rest) > 2**53:
+                raise numbers.error(starts[row], "the weight {} has too many digits to be held")
+            rests[row] = rest
+    return rests
 
 
 def _highest_variable(numbers: Numbers, bounds: Array) -> int:
@@ -126,17 +181,16 @@ def _check_clause_count(text: Text, header: Header, found: int) -> None:
     if found < header.clauses:
         raise text.error_at(header.offset, f"{cause}; it may be cut short")
     if found > header.clauses:
-        warnings.warn(f"{text.name}: {cause}; all of them count", UserWarning, stacklevel=5)
+        note(f"{text.name}: {cause}; all of them count")
 
 
 def _refuse_projection(text: Text, lines: list[Line], size: int) -> None:
     shown: set[int] = set()
     offsets = []
     for line in lines:
-        match = _PROJECTION.fullmatch(" ".join(line.words))
-        if match or line.words[:3] == ["c", "p", "show"] or line.words[0] == "vp":
+        if match := _PROJECTION.match(" ".join(line.words)):
             offsets.append(line.offset)
-            shown.update(map(int, match[1].split() if match else []))
+            shown.update(map(int, match[1].split()))
     if offsets and sum(1 <= variable <= size for variable in shown) < size:
         raise text.error_at(
             offsets[0],

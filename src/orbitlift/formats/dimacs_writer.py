@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -12,7 +14,7 @@ from orbitlift.formats.clausal import Clauses
 from orbitlift.formats.expansion import check_range, without_at_most_one
 from orbitlift.formats.printing import BATCH, integer_lines, spell_weights
 from orbitlift.model.arrays import Array
-from orbitlift.model.factors import Factors, Model, Tables
+from orbitlift.model.factors import HUGE, Factors, Model, Tables
 from orbitlift.model.normalize import normalize
 
 
@@ -45,15 +47,38 @@ def wcnf_text(model: Model) -> Iterator[str]:
     _check_two_valued(model, "WCNF")
     clauses = _clauses(model, list(model.factors))
     if constant := _finite_constant(model, clauses):
-        clauses.groups.append((np.array([[1, -1]]), np.array([constant])))
-    soft = (weights[weights < np.inf] for _, weights in clauses.groups)
-    top = 1 + sum(len(part) * (int(part.max(initial=0)) + 1) for part in soft)
-    top += top >> 40  # stays above every weight when it is rounded
-    yield f"p wcnf {model.size} {len(clauses)} {top}\n"
+        rest = math.fsum([*clauses.constants, -constant]) if abs(constant) > HUGE else 0
+        always = np.array([constant, rest] if rest else [constant])
+        clauses.groups.append((np.tile([1, -1], (len(always), 1)), always))
+    lines: Iterable[tuple[float, str]] = _weighted_lines(clauses)
+    count, soft = len(clauses), [abs(weights[weights < np.inf]) for _, weights in clauses.groups]
+    if any(part.max(initial=0) >= 2**53 for part in soft):
+        lines = _joined(lines)
+        count = len(lines)
+    top = 1 + sum(math.ceil(math.fsum(part)) for part in soft)
+    top += top >> 40  # stays above the sum, however that was rounded
+    yield f"p wcnf {model.size} {count} {top}\n"
+    for weight, line in lines:
+        # Other readers take no exponent in a whole weight.
+        spelled = top if weight == np.inf else weight if weight % 1 else int(weight)
+        yield f"{spelled} {line}\n"
+
+
+def _weighted_lines(clauses: Clauses) -> Iterator[tuple[float, str]]:
     for rows, weights in clauses.groups:
         lines = chain.from_iterable(map(str.splitlines, integer_lines(rows, after="0")))
-        for weight, line in zip(weights.tolist(), lines, strict=True):
-            yield f"{top if weight == np.inf else repr(weight).removesuffix('.0')} {line}\n"
+        yield from zip(weights.tolist(), lines, strict=True)
+
+
+def _joined(lines: Iterable[tuple[float, str]]) -> list[tuple[float, str]]:
+    """Adds up a clause's whole weights: one too long for a float is held in two parts."""
+    others, whole = [], Counter[str]()
+    for weight, line in lines:
+        if weight.is_integer() and abs(weight) < 2**100:
+            whole[line] += int(weight)
+        else:
+            others.append((weight, line))
+    return others + [(weight, line) for line, weight in whole.items()]
 
 
 def _check_two_valued(model: Model, format: str) -> None:
@@ -62,7 +87,7 @@ def _check_two_valued(model: Model, format: str) -> None:
 
 
 def _clauses(model: Model, factors: list[Factors]) -> Clauses:
-    clauses = Clauses(constant=model.constant)
+    clauses = Clauses(constants=[model.constant])
     clauses.add(factors, model.cards)
     return clauses
 
@@ -80,9 +105,10 @@ def _literal_logs(unary: Model, clauses: Clauses) -> Array:
 
 def _finite_constant(model: Model, clauses: Clauses) -> float:
     """What is left of the constant, once a zero has become an empty clause."""
-    if clauses.constant == -np.inf:
+    constant = math.fsum(clauses.constants)
+    if constant == -np.inf:
         clauses.groups.append((np.empty((1, 0), int), np.array([np.inf])))
         return 0.0
-    if clauses.constant and not model.size:
+    if constant and not model.size:
         raise InputError("a formula without variables cannot hold a weight; write UAI")
-    return clauses.constant
+    return constant

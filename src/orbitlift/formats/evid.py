@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from orbitlift.errors import note
 from orbitlift.formats.numbers import Numbers
 from orbitlift.formats.text import Text
 from orbitlift.formats.uai import REMARKS
@@ -18,6 +19,9 @@ def read_evid(text: Text, variables: Variables) -> dict[Any, Any]:
     whole = numbers.integers(np.arange(len(numbers)), 0, 2**31 - 1, "a whole number").tolist()
     numbered = len(variables) > 0 and isinstance(variables[0], int)
     evidence: dict[Any, Any] = {}
+    if whole[:1] == [0] and len(whole) > 1:
+        note(f"{text.name} observes 0 variables, so the numbers after that are not used")
+        return evidence
     for index in range(_first_pair(numbers, whole), len(whole), 2):
         number, place = whole[index : index + 2]
         position = variables.find(number) if numbered else number

@@ -8,14 +8,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbitlift.errors import InputError, LimitError
+from orbitlift.display import counted
+from orbitlift.errors import InputError, LimitError, note
 from orbitlift.formats import limits
-from orbitlift.model.arrays import Array
+from orbitlift.model.arrays import Array, ints
+from orbitlift.model.factor_graph import FactorGraph, assemble, model_of, naming_of
 from orbitlift.model.factors import Counts, Factors, Model, Tables
+from orbitlift.model.naming import TRUTH
 from orbitlift.model.normalize import normalize, tabulate
 
 _LARGEST_LOG = 708.0
 """Beyond it, a weight overflows or loses digits."""
+
+
+def with_every_name(graph: FactorGraph) -> FactorGraph:
+    """The same model with one variable for each name. Auxiliary variables get names, at the end."""
+    naming, model = naming_of(graph), model_of(graph)
+    if not (embedding := naming.embedding):
+        return graph
+    names, size = naming.names, len(naming.names)
+    limits.check(size, limits.MOST_VARIABLES, "variables, with the closed atoms,")
+    if naming.auxiliaries:
+        note(
+            f"{counted(len(naming.auxiliaries), 'auxiliary variable')} for wide formulas follow "
+            "the model's own; those determine them, so Z and all marginals stay the same"
+        )
+        names.add(naming.auxiliary_names, TRUTH)
+    later = np.arange(embedding.names, size)
+    positions = ints(np.concatenate([embedding.kept, [-1], np.arange(size, len(names)), later]))
+    placed = (replace(group, scopes=positions[group.scopes]) for group in model.factors)
+    factors = [group.take((group.scopes >= 0).all(axis=1)) for group in placed]
+    closed = np.delete(np.arange(embedding.names, dtype=np.int32), embedding.kept)
+    return assemble(names, [*factors, Tables.sharing(np.array([0.0, -np.inf]), closed[:, None])])
 
 
 def as_tables(model: Model) -> Model:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,14 +15,10 @@ from orbitlift.model.factor_graph import FactorGraph, assemble
 from orbitlift.model.factors import Tables
 from orbitlift.model.variables import Variables
 
-_FORCLIFT = re.compile(rb"(?:\s++|(?:#|//).*+)*+(?:domain|predicate)\s", re.IGNORECASE)
 _LARGEST = 2**31 - 1
 
 
 def read_libdai(text: Text) -> FactorGraph:
-    if match := _FORCLIFT.match(text.data):
-        cause = "this is Forclift's .fg, another language than libDAI's; give the model as an .mln"
-        raise text.error_at(match.end() - 1, cause)
     numbers = Numbers(text)
     firsts = np.fromiter(_factor_starts(numbers), np.int64)
     arities = numbers.values[firsts].astype(np.int64)

@@ -10,6 +10,9 @@ MOST_EXPANSION, FREE_EXPANSION = 500, 2**27
 """Compressed data may grow by this factor, or to this many bytes if that is more."""
 
 MOST_VARIABLES = 10**8
+MOST_ATOMS = 10**18
+"""Of a Markov logic network, with the closed ones, which are no variables."""
+
 MOST_VALUES = 4 * 10**8
 """Of all variables together."""
 
@@ -26,10 +29,10 @@ MOST_NESTING = 100
 MOST_CONSTANTS = 10**7
 MOST_GROUND_LITERALS = 4 * 10**8
 MOST_LEAVES = 4 * 10**6
-"""Of a network's formulas, with each case of a formula and each quantifier spelled out."""
+"""Of one grounding, with its quantifiers spelled out."""
 
 MOST_TABLE_ATOMS = 20
-"""Of a ground formula that is no short sum or product of clauses."""
+"""Of a table that stands for a ground formula or for a count factor."""
 
 
 def check(amount: float, most: int, what: str, where: str = "") -> None:

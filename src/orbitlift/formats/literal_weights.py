@@ -1,28 +1,27 @@
-"""The weights of a formula's literals, in the three dialects of weighted model counting."""
+"""The weights of a formula's literals, in the dialects of model counting, and its multiplier."""
 
 from __future__ import annotations
 
 import math
 import re
-from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, DecimalException, Underflow
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from orbitlift.errors import InputError
-from orbitlift.formats.numbers import DECIMAL, why_not_a_number
+from orbitlift.formats.numbers import DECIMAL, EXACT, log_of, quotient, why_not_a_number
 from orbitlift.formats.text import Text, quote
 from orbitlift.model.arrays import ints
 from orbitlift.model.factors import Tables
 
-# Decimal arithmetic makes 1 - 0.3 the same weight as 0.7, and keeps 1e-400 apart from zero.
-_EXACT = Context(prec=60, Emin=MIN_EMIN, Emax=MAX_EMAX)
-_EXACT.traps[Underflow] = True
 _WEIGHT = re.compile(rf"({DECIMAL})(?:/({DECIMAL}))?")
 _LITERAL = re.compile(r"[-+]?[0-9]{1,18}")
 _ONE = Decimal(1)
 
 _COMPETITION, _OF_2020, _CACHET = "c p weight LITERAL W 0", "w LITERAL W 0", "w VARIABLE P"
+_LIST = "c weights W1 N1 W2 N2 ..."
+_POWER = re.compile(r"([0-9]{1,4})(?:\*\*|\^)([0-9]{1,7})")
 
 
 class Line(NamedTuple):
@@ -40,16 +39,18 @@ def literal_weights(text: Text, lines: list[Line], size: int, wcnf: bool) -> lis
     logs: dict[int, tuple[float, float]] = {}
     line = lines[0]
     try:
-        literals = []
+        entries: list[tuple[Line, int]] = []
         for line in lines:
             if _dialect(line.words, wcnf) != dialect:
                 raise InputError(f"weights of two dialects are mixed; expected `{dialect}`")
-            literal, weight = _entry(line.words, dialect, size)
-            if given.setdefault(literal, weight) != weight:
-                raise InputError(f"literal {literal} has two different weights")
-            literals.append(literal)
-        for line, literal in zip(lines, literals, strict=True):  # noqa: B007
-            own, other = map(_log, _both(literal, given, dialect, wcnf))
+            for literal, weight in _entries(line.words, dialect, size, len(entries)):
+                if given.setdefault(literal, weight) != weight:
+                    raise InputError(f"literal {literal} has two different weights")
+                entries.append((line, literal))
+        if dialect == _LIST and len(entries) != 2 * size:
+            raise InputError(f"`{_LIST}` needs {2 * size} weights, not {len(entries)}")
+        for line, literal in entries:  # noqa: B007
+            own, other = map(log_of, _both(literal, given, dialect, wcnf))
             logs[abs(literal) - 1] = (other, own) if literal > 0 else (own, other)
     except InputError as error:
         raise text.error_at(line.offset, str(error)) from None
@@ -61,34 +62,70 @@ def literal_weights(text: Text, lines: list[Line], size: int, wcnf: bool) -> lis
     return factors
 
 
+def multiplier(text: Text, lines: list[Line]) -> tuple[list[Tables], int | None]:
+    """What `c MUST MULTIPLY BY` lines come to: as factors, and as an integer if they are whole."""
+    factors, copies = [], list[int | None]()
+    for offset, words in (line for line in lines if line.words[1:2] == ["must"]):
+        with text.at_line(text.line_at(offset)):
+            if len(words) < 5 or words[5:] not in ([], ["0"]):
+                raise InputError(f"expected `c MUST MULTIPLY BY K 0`, not {quote(' '.join(words))}")
+            log, whole = _multiplier(words[4])
+        factors.append(Tables.sharing(np.array(log), [[]]))
+        copies.append(whole)
+    return factors, None if None in copies else math.prod(filter(None, copies))
+
+
+def _multiplier(token: str) -> tuple[float, int | None]:
+    if power := _POWER.fullmatch(token):
+        whole = int(power[1]) ** int(power[2])
+    elif token.isascii() and token.isdigit():
+        whole = int(Decimal(token))  # `int` alone refuses thousands of digits
+    elif (weight := _weight(token)) < 0:
+        raise InputError(f"the multiplier {quote(token)} is negative")
+    elif weight == weight.to_integral_value() and weight.adjusted() < EXACT.prec:
+        whole = int(weight)
+    else:
+        return log_of(weight), None
+    return math.log(whole) if whole else -math.inf, whole
+
+
 def _dialect(words: list[str], wcnf: bool) -> str:
+    if words[:2] == ["c", "weights"]:
+        return _LIST
     if words[0] == "w":
         return _OF_2020 if wcnf or len(words) > 3 else _CACHET
     return _COMPETITION if words[:3] == ["c", "p", "weight"] else ""
 
 
-def _entry(words: list[str], dialect: str, size: int) -> tuple[int, Decimal]:
-    fields = words[3:] if dialect == _COMPETITION else words[1:]
-    if len(fields) < 2 or fields[2:] not in ([], ["0"]) or not _LITERAL.fullmatch(fields[0]):
-        raise InputError(f"expected `{dialect}`, not {quote(' '.join(words))}")
-    literal, weight = int(fields[0]), _weight(fields[1])
-    if not 1 <= abs(literal) <= size:
-        raise InputError(f"expected a literal of the variables 1 to {size}, not {literal}")
+def _entries(words: list[str], dialect: str, size: int, earlier: int) -> list[tuple[int, Decimal]]:
+    """The literals of one line, with their weights."""
+    if dialect == _LIST:
+        numbered = enumerate(words[2:], earlier)
+        pairs = [(-(i // 2 + 1) if i % 2 else i // 2 + 1, word) for i, word in numbered]
+    else:
+        fields = words[3:] if dialect == _COMPETITION else words[1:]
+        if len(fields) < 2 or fields[2:] not in ([], ["0"]) or not _LITERAL.fullmatch(fields[0]):
+            raise InputError(f"expected `{dialect}`, not {quote(' '.join(words))}")
+        pairs = [(int(fields[0]), fields[1])]
+        if not 1 <= abs(pairs[0][0]) <= size:
+            raise InputError(f"expected a literal of the variables 1 to {size}, not {fields[0]}")
+    return [(literal, _checked_weight(literal, word, dialect)) for literal, word in pairs]
+
+
+def _checked_weight(literal: int, token: str, dialect: str) -> Decimal:
+    weight = _weight(token)
     if weight < 0 and not (dialect == _CACHET and weight == -1):
-        raise InputError(f"the weight {quote(fields[1])} is negative")
+        raise InputError(f"the weight {quote(token)} is negative")
     if dialect == _CACHET and (literal < 0 or weight > 1):
         raise InputError(f"`{_CACHET}` takes a probability; for others, write `{_COMPETITION}`")
-    return literal, weight
+    return weight
 
 
 def _weight(token: str) -> Decimal:
     match = _WEIGHT.fullmatch(token)
     if not match:
         raise InputError(why_not_a_number(token))
-    try:
-        return _EXACT.divide(_EXACT.create_decimal(match[1]), _EXACT.create_decimal(match[2] or 1))
-    except DecimalException:
-        raise InputError(f"the weight {quote(token)} is infinite or out of range") from None
+    return quotient(match[1], match[2] or "1")
 
 
 def _both(
@@ -100,14 +137,8 @@ def _both(
         return weight, given[-literal]
     if dialect == _CACHET and weight == -1:
         return _ONE, _ONE
-    if dialect == _CACHET or (dialect == _COMPETITION and 0 < weight < 1):
-        return weight, _EXACT.subtract(_ONE, weight)
+    if dialect == _CACHET or (dialect == _COMPETITION and weight <= 1):
+        return weight, EXACT.subtract(_ONE, weight)
     if dialect == _OF_2020 and wcnf:
         return weight, _ONE
     raise InputError(f"a weight for {literal} alone is ambiguous; give one for {-literal} too")
-
-
-def _log(weight: Decimal) -> float:
-    if not weight:
-        return -math.inf
-    return math.log(weight) if abs(weight.adjusted()) < 300 else float(_EXACT.ln(weight))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, DecimalException, Underflow
 
 import numpy as np
 
@@ -15,6 +16,10 @@ from orbitlift.formats.text import Text, quote
 from orbitlift.model.arrays import Array
 
 DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+# Decimal arithmetic makes 1 - 0.3 the same weight as 0.7, and keeps 1e-400 apart from zero.
+EXACT = Context(prec=60, Emin=MIN_EMIN, Emax=MAX_EMAX)
+EXACT.traps[Underflow] = True
 
 _TOKEN = re.compile(rb"[^\s#]*")
 _REST_OF_LINE = re.compile(rb".*")
@@ -82,6 +87,20 @@ class Numbers:
     def _piece(self, pattern: re.Pattern[bytes], offset: int) -> str:
         match = pattern.match(self.text.data, offset)
         return match[0].decode(errors="replace") if match else ""
+
+
+def quotient(top: str, bottom: str) -> Decimal:
+    try:
+        return EXACT.divide(EXACT.create_decimal(top), EXACT.create_decimal(bottom))
+    except DecimalException:
+        spelled = quote(top if bottom == "1" else f"{top}/{bottom}")
+        raise InputError(f"the weight {spelled} is infinite or out of range") from None
+
+
+def log_of(weight: Decimal) -> float:
+    if not weight:
+        return -math.inf
+    return math.log(weight) if abs(weight.adjusted()) < 300 else float(EXACT.ln(weight))
 
 
 def why_not_a_number(token: str) -> str:

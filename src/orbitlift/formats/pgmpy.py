@@ -10,14 +10,13 @@ import numpy as np
 
 from orbitlift.errors import InputError
 from orbitlift.extras import require
-from orbitlift.formats.expansion import as_tables, check_range, tidy
+from orbitlift.formats.expansion import as_tables, check_range, tidy, with_every_name
+from orbitlift.formats.tables import SUM_TOLERANCE
 from orbitlift.model.arrays import Array
-from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
+from orbitlift.model.factor_graph import FactorGraph, model_of, naming_of
 from orbitlift.model.factors import Tables
 
 KINDS = ("markov", "bayesian", "factor_graph")
-SUM_TOLERANCE = 0.01
-"""How far from 1 pgmpy lets rounded probabilities add up."""
 
 
 def from_pgmpy(model: Any) -> FactorGraph:
@@ -78,6 +77,7 @@ def to_pgmpy(model: FactorGraph, *, kind: str = "markov") -> Any:
     if kind not in KINDS:
         raise InputError(f"the kind must be one of {', '.join(KINDS)}, not {kind!r}")
     models = require("pgmpy.models", "pgmpy")
+    model = with_every_name(model)
     arrays = model_of(model)
     if kind == "bayesian":
         spelled = as_tables(arrays).tables
@@ -97,7 +97,7 @@ def to_pgmpy(model: FactorGraph, *, kind: str = "markov") -> Any:
 def _factors(model: FactorGraph, groups: list[Tables]) -> Iterator[Any]:
     check_range(groups, "pgmpy holds no logs")
     discrete = require("pgmpy.factors.discrete", "pgmpy").DiscreteFactor
-    variables = variables_of(model)
+    variables = naming_of(model).names
     for group in groups:
         tables = np.exp(group.weights)
         for scope, which in zip(group.scopes.tolist(), group.which, strict=True):

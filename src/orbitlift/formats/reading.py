@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from orbitlift.errors import InputError
-from orbitlift.formats.dimacs import read_dimacs
 from orbitlift.formats.evid import read_evid
-from orbitlift.formats.libdai import read_libdai
+from orbitlift.formats.foreign import dialect_of
 from orbitlift.formats.text import File, Text, choose_format, load, name_of, suffix_of
 from orbitlift.formats.uai import read_uai
-from orbitlift.model.factor_graph import FactorGraph, variables_of
+from orbitlift.model.factor_graph import FactorGraph, naming_of
 
 FORMATS = ("uai", "lg", "cnf", "wcnf", "fg", "bif", "mln")
 
 Evidence = dict[Any, Any]
+
+
+@dataclass(frozen=True)
+class Contents:
+    model: FactorGraph
+    evidence: Evidence = field(default_factory=dict)
+    unweighted: FactorGraph | None = None
+    """The clauses alone, if the file asks for a weighted model count."""
 
 
 def read(
@@ -34,12 +42,13 @@ def read(
     free in the model: `read_evidence` gives them as evidence.
     """
     kind = choose_format(name_of(path), format, FORMATS)
-    return _read(load(path), kind, None if database is None else load(database), closed_world)[0]
+    text, facts = load(path), None if database is None else load(database)
+    return _read(text, kind, facts, closed_world, observed=False).model
 
 
 def read_evidence(path: File, model: FactorGraph) -> Evidence:
     """Reads a `.evid` or `.db` file as a dict from the names of `model` to their values."""
-    variables, text = variables_of(model), load(path)
+    variables, text = naming_of(model).names, load(path)
     if _is_database(text, expected=len(variables) > 0 and variables.values(0) == (False, True)):
         from orbitlift.formats.mln.database import database_evidence
 
@@ -53,14 +62,17 @@ def read_with_evidence(
     *,
     format: str | None = None,
     closed_world: Iterable[str] = (),
-) -> tuple[FactorGraph, Evidence]:
-    """`read` and `read_evidence` at once, which reads each file only once, as a pipe needs."""
+) -> Contents:
+    """`read` and `read_evidence` at once, which reads each file only once, as a pipe needs.
+
+    The model is right only together with the evidence, which it may have used to simplify itself.
+    """
     kind = choose_format(name_of(path), format, FORMATS)
     text, observed = load(path), None if evidence_path is None else load(evidence_path)
     if observed is None or _is_database(observed, expected=kind == "mln"):
-        return _read(text, kind, observed, closed_world)
-    model = _read(text, kind, None, closed_world)[0]
-    return model, read_evid(observed, variables_of(model))
+        return _read(text, kind, observed, closed_world, observed=True)
+    contents = _read(text, kind, None, closed_world, observed=True)
+    return replace(contents, evidence=read_evid(observed, naming_of(contents.model).names))
 
 
 def _is_database(text: Text, expected: bool) -> bool:
@@ -68,22 +80,39 @@ def _is_database(text: Text, expected: bool) -> bool:
 
 
 def _read(
-    text: Text, kind: str, database: Text | None, closed_world: Iterable[str]
-) -> tuple[FactorGraph, Evidence]:
+    text: Text, kind: str, database: Text | None, closed_world: Iterable[str], observed: bool
+) -> Contents:
     closed = [closed_world] if isinstance(closed_world, str) else list(closed_world or ())
+    if kind != "mln" and (closed or database):
+        needs = "a closed world" if closed else "a .db file"
+        raise InputError(f"{text.name}: {needs} needs a Markov logic network (.mln) as its model")
+    try:
+        return _parse(text, kind, database, closed, observed)
+    except InputError as error:
+        if advice := dialect_of(text.data, kind):
+            raise InputError(f"{error}. It seems that {advice}") from None
+        raise
+
+
+def _parse(
+    text: Text, kind: str, database: Text | None, closed: list[str], observed: bool
+) -> Contents:
+    """Each reader is imported only when it is needed, which keeps short commands quick."""
     if kind == "mln":
         from orbitlift.formats.mln import read_mln
 
-        return read_mln(text, database, closed)
-    if closed or database:
-        needs = "a closed world" if closed else "a .db file"
-        raise InputError(f"{text.name}: {needs} needs a Markov logic network (.mln) as its model")
-    if kind in ("uai", "lg"):
-        return read_uai(text, log=kind == "lg"), {}
+        return Contents(*read_mln(text, database, closed, observed))
     if kind in ("cnf", "wcnf"):
-        return read_dimacs(text, weighted=kind == "wcnf"), {}
-    if kind == "fg":
-        return read_libdai(text), {}
-    from orbitlift.formats.bif import read_bif
+        from orbitlift.formats.dimacs import read_dimacs
 
-    return read_bif(text), {}
+        model, unweighted = read_dimacs(text, maxsat=kind == "wcnf")
+        return Contents(model, unweighted=unweighted)
+    if kind == "fg":
+        from orbitlift.formats.libdai import read_libdai
+
+        return Contents(read_libdai(text))
+    if kind == "bif":
+        from orbitlift.formats.bif import read_bif
+
+        return Contents(read_bif(text))
+    return Contents(read_uai(text, log=kind == "lg"))

@@ -14,6 +14,9 @@ from orbitlift.formats.numbers import Numbers
 from orbitlift.model.arrays import Array, ints, row_keys, runs
 from orbitlift.model.factors import Tables
 
+SUM_TOLERANCE = 0.01
+"""How far from 1 rounded probabilities may add up. pgmpy allows as much."""
+
 
 @dataclass(frozen=True)
 class Shaped:

@@ -9,15 +9,16 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import IO, Any
 
 from orbitlift.budget import format_size
-from orbitlift.errors import InputError, LimitError
+from orbitlift.errors import InputError, LimitError, note
 from orbitlift.formats import limits
+from orbitlift.formats.foreign import FOREIGN
 
 File = str | os.PathLike[str] | IO[Any]
 """A path, `-` for a standard stream, or an open file."""
@@ -49,6 +50,17 @@ class Text:
 
     name: str
     data: bytes
+    guessed: bool = False
+    """Whether the bytes were not UTF-8, and nothing marked their encoding."""
+
+    def note_encoding(self, names: Iterable[object]) -> None:
+        """Says which encoding was assumed, if the spelling of one of the names depends on it."""
+        accented = (name for name in map(str, names) if not name.isascii())
+        if self.guessed and (name := next(accented, None)):
+            note(
+                f"{self.name} is not UTF-8, so it is read as Latin-1, in which one of its names is "
+                f"{quote(name)}; if that is wrong, save it as UTF-8"
+            )
 
     def line_at(self, offset: int) -> int:
         """The line of a byte. The end of the file belongs to the last line with anything on it."""
@@ -80,7 +92,7 @@ def load(file: File) -> Text:
         data = _contents(file, name)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {name}: {getattr(error, 'strerror', 0) or error}") from None
-    return Text(name, _decode(_unpack(data, name), name))
+    return _decode(_unpack(data, name), name)
 
 
 def name_of(file: File) -> str:
@@ -105,6 +117,8 @@ def choose_format(name: str, format: str | None, known: tuple[str, ...]) -> str:
     kind = _ALIASES.get(kind, kind)
     if kind in known:
         return kind
+    if format is None and kind in FOREIGN:
+        raise InputError(f"{name}: {FOREIGN[kind]}. If it is another format, use --format")
     listed = ", ".join(known)
     if format is not None:
         raise InputError(f"the format must be one of {listed}, not {format!r}")
@@ -170,28 +184,30 @@ def _unpack(data: bytes, name: str) -> bytes:
         raise InputError(f"{name}: the compressed data is damaged or cut off ({error})") from None
 
 
-def _decode(data: bytes, name: str) -> bytes:
+def _decode(data: bytes, name: str) -> Text:
+    guessed = False
     if b"\0" in data or not data.isascii():
-        text = _characters(data, name)
+        text, guessed = _characters(data, name)
         for lookalikes, plain in _LOOKALIKES.items():
             for character in lookalikes:
                 text = text.replace(character, plain)
         data = text.encode()
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.rstrip(b"\x1a")  # the end-of-file mark of DOS
+    return Text(name, data.rstrip(b"\x1a"), guessed)  # the end-of-file mark of DOS
 
 
-def _characters(data: bytes, name: str) -> str:
+def _characters(data: bytes, name: str) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
     encoding = next((code for mark, code in _MARKS.items() if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding or "utf-8")
+        text, guessed = data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{name}: it is binary, or damaged {encoding.upper()} text") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("latin-1"), True
     if "\0" in text:
         raise InputError(f"{name}: it is not text, nor text compressed with gzip, xz or bzip2")
-    return text
+    return text, guessed

@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from orbitlift import _native
+from orbitlift.errors import note
 from orbitlift.formats.limits import MOST_LOG_WEIGHT
 from orbitlift.formats.numbers import Numbers
-from orbitlift.formats.tables import Shaped, by_shape, check_variables, refuse_repeats
+from orbitlift.formats.tables import (
+    SUM_TOLERANCE,
+    Shaped,
+    by_shape,
+    check_variables,
+    refuse_repeats,
+)
 from orbitlift.formats.text import Text, quote
 from orbitlift.model.arrays import Array, runs
 from orbitlift.model.factor_graph import FactorGraph, assemble
+from orbitlift.model.factors import Tables
 from orbitlift.model.variables import Variables
 
 REMARKS = "cC"
 
 _HEADER = re.compile(rb"(?:\s++|[cC#].*+)*+([^\s#]*)")
 _BY_PYAGRUM = re.compile(rb"MARKOV\n\d+ # nbr Nodes|BAYES\n\d+\n[\d ]++\n\d+\n[\d ]+\d   # ")
+_BY_PGMPY = re.compile(rb"BAYES(?:\n[\d ]++)++\n(?:\n\d++\n[^\n]++)++\Z")  # no last line end
 
 
 def read_uai(text: Text, log: bool = False) -> FactorGraph:
     """Reads a model whose tables hold weights or, with `log`, their natural logs."""
-    numbers = Numbers(text, _after_header(text), REMARKS)
+    header = _header(text)
+    numbers = Numbers(text, header.end(), REMARKS)
     size = numbers.count(0, "variables")
     cards = numbers.integers(np.arange(1, size + 1), 1, 2**31 - 1, "a variable's number of values")
     check_variables(cards, text.name)
@@ -36,25 +46,64 @@ def read_uai(text: Text, log: bool = False) -> FactorGraph:
     groups = list(_groups(numbers, scopes, cards))
     tables = _table_bounds(numbers, groups, int(scopes[-1]), count)
     _check_entries(numbers, int(tables[0]), log)
+    factors = [group.tables(numbers.values, tables[group.rows] + 1, log) for group in groups]
     if _BY_PYAGRUM.match(text.data):
-        warnings.warn(
+        note(
             f"{text.name} looks saved by pyAgrum, which orders a table's entries in its own way. "
-            "It is read by the UAI rule and may mean another model; BIF has no such problem",
-            UserWarning,
-            stacklevel=4,
+            "It is read by the UAI rule and may mean another model; BIF has no such problem"
         )
+    elif header[1].upper() == b"BAYES":
+        factors = _as_conditionals(text, factors)
     variables = Variables()
     variables.add(range(size), cards)
-    return assemble(variables, (g.tables(numbers.values, tables[g.rows] + 1, log) for g in groups))
+    return assemble(variables, factors)
 
 
-def _after_header(text: Text) -> int:
+def _as_conditionals(text: Text, factors: list[Tables]) -> list[Tables]:
+    """A Bayesian network's tables, in the layout in which each child's probabilities add up."""
+    turned = list(map(_first_fastest, factors))
+    standard, by_pgmpy = (all(map(_adds_up, layout)) for layout in (factors, turned))
+    if by_pgmpy and not standard:
+        note(
+            f"{text.name} looks saved by pgmpy: its rows add up to 1 only if the first variable "
+            "of a scope changes fastest, so it is read in that way and not by the UAI rule"
+        )
+        return turned
+    if not standard:
+        note(
+            f"{text.name} is marked BAYES, but not all of its rows add up to 1; "
+            "the tables are used as they stand, so Z need not be a probability"
+        )
+    elif by_pgmpy and _BY_PGMPY.match(text.data) and not all(map(_same, factors, turned)):
+        note(
+            f"{text.name} may have been saved by pgmpy, which orders a table's entries in its own "
+            "way. It is read by the UAI rule and may mean another model; BIF has no such problem"
+        )
+    return factors
+
+
+def _first_fastest(tables: Tables) -> Tables:
+    weights = tables.weights.reshape(-1, *tables.shape[::-1])
+    return replace(tables, weights=weights.transpose(0, *range(len(tables.shape), 0, -1)))
+
+
+def _adds_up(tables: Tables) -> bool:
+    with np.errstate(over="ignore"):
+        totals = np.exp(tables.weights).sum(axis=-1) if tables.shape else 1
+    return bool(np.all(abs(totals - 1) <= SUM_TOLERANCE))
+
+
+def _same(one: Tables, other: Tables) -> bool:
+    return np.array_equal(one.weights, other.weights)
+
+
+def _header(text: Text) -> re.Match[bytes]:
     header = _HEADER.match(text.data)
     assert header
     if header[1].upper() not in (b"MARKOV", b"BAYES"):
         found = f"not {quote(header[1])}" if header[1] else "but the file is empty"
         raise text.error_at(header.start(1), f"expected MARKOV or BAYES, {found}")
-    return header.end()
+    return header
 
 
 def _check_entries(numbers: Numbers, start: int, log: bool) -> None:

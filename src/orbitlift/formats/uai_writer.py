@@ -15,7 +15,7 @@ from orbitlift.model.factors import Model, Tables
 
 def uai_text(model: Model, log: bool = False) -> Iterator[str]:
     model = as_tables(model)
-    groups = tidy(model)
+    groups = model.tables if model.has_huge_weights else tidy(model)  # merging would round
     if not log and extreme_log(groups) is not None:
         groups = model.tables  # apart, the factors may fit
         check_range(groups, "write a .LG file, which holds their logs")

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import importlib
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import partial
 from pathlib import PurePath
 
+from orbitlift.errors import note
 from orbitlift.formats.atomic import atomic_writer
 from orbitlift.formats.dimacs_writer import cnf_text, wcnf_text
+from orbitlift.formats.expansion import with_every_name
 from orbitlift.formats.text import COMPRESSORS, choose_format
 from orbitlift.formats.uai_writer import uai_text
-from orbitlift.model.factor_graph import FactorGraph, model_of
+from orbitlift.model.factor_graph import FactorGraph, copies_of, model_of
 from orbitlift.model.factors import Model
 
 # Each format's writer, and the number of its first variable.
@@ -35,7 +36,7 @@ def write(model: FactorGraph, path: str | os.PathLike[str], *, format: str | Non
     name = os.fspath(path) if isinstance(path, os.PathLike) else str(path)
     kind = choose_format("standard output" if name == "-" else name, format, tuple(_WRITERS))
     writer, first_number = _WRITERS[kind]
-    pieces = writer(model_of(model))
+    pieces = writer(model_of(with_every_name(model)))
     head = next(pieces)  # a writer raises before its first piece, or not at all
     packer = COMPRESSORS.get(PurePath(name).suffix.lower())
     with atomic_writer(path, binary=True) as file:
@@ -44,6 +45,8 @@ def write(model: FactorGraph, path: str | os.PathLike[str], *, format: str | Non
             stream.write(head.encode())
             stream.writelines(map(str.encode, pieces))
     _note_renumbering(model, first_number)
+    if copies_of(model) != 1:
+        note("the count's multiplier is written as a weight, so it shows in Z and not in `count`")
 
 
 def _note_renumbering(model: FactorGraph, first_number: int) -> None:
@@ -52,6 +55,5 @@ def _note_renumbering(model: FactorGraph, first_number: int) -> None:
         if not isinstance(name, int):
             return
         if name != number:
-            note = f"this format numbers variables from {first_number}, so {name} is now {number}"
-            warnings.warn(note, UserWarning, stacklevel=3)
+            note(f"this format numbers variables from {first_number}, so {name} is now {number}")
             return

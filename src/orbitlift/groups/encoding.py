@@ -40,11 +40,15 @@ class Encoding:
 
     def fixing(self, state: Array) -> Encoding:
         """The graph coloured by a state too, whose group is that state's stabilizer."""
-        marks = np.zeros(len(self.colours), np.int32)
-        if self.values:
-            marks[starts(self.cards)[:-1] + state] = 1
-        else:
-            marks[: len(state)] = state
+        if not self.values:
+            return self.marking(state)
+        marks = np.zeros(self.cards.sum(), np.int32)
+        marks[starts(self.cards)[:-1] + state] = 1
+        return self.marking(marks)
+
+    def marking(self, marks: Array) -> Encoding:
+        """The graph whose group exchanges only points with equal marks."""
+        marks = np.pad(marks, (0, len(self.colours) - len(marks)))
         return replace(self, colours=distinct_rows(np.column_stack([self.colours, marks]))[1])
 
     @cached_property

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from orbitlift._native.groups import StateGroup
 from orbitlift.display import brief, counted, html_table, listing
 from orbitlift.errors import InputError
 from orbitlift.groups.encoding import Encoding, point_orbits
 from orbitlift.groups.generators import bliss_group, cycles, with_twins
 from orbitlift.model.arrays import Array, ints, runs, starts
 from orbitlift.model.condition import Conditioned
+from orbitlift.model.naming import Naming
+from orbitlift.model.native import HoldsNative
 from orbitlift.model.variables import Variables
 
 
@@ -22,29 +26,36 @@ def _no_limit() -> None:
     """A group's questions are quick, and only Ctrl-C stops them."""
 
 
-class Group:
+@dataclass(frozen=True, eq=False, repr=False)
+class Group(HoldsNative):
     """Permutations that keep the weight of every state. `symmetry` makes one.
 
     Its points are variable names or, with symmetry of values, (name, value) pairs. Observed
     variables stay in place. A state is a mapping from every variable's name to its value.
     """
 
-    def __init__(self, variables: Variables, conditioned: Conditioned, encoding: Encoding) -> None:
-        self._variables, self._conditioned, self._encoding = variables, conditioned, encoding
-        self._native = encoding.state_group()
+    _naming: Naming
+    _conditioned: Conditioned
+    _encoding: Encoding
 
     @property
     def order(self) -> int:
         """The number of elements."""
-        return self._presentation[0]
+        order, auxiliary = self._presentation[0], self._auxiliary
+        if auxiliary.any():  # elements that differ only on auxiliary variables count as one
+            marks = np.where(auxiliary, 0, 1 + np.arange(len(auxiliary)))
+            order //= replace(self, _encoding=self._encoding.marking(marks))._presentation[0]
+        return order
 
     @property
     def generators(self) -> list[list[tuple[Any, ...]]]:
         """Elements whose products give all others, each as a list of cycles."""
         points = self._points
+        named = (moves[~self._auxiliary[moves[:, 0]]] for moves in self._presentation[1])
         return [
-            [tuple(points[point] for point in cycle) for cycle in cycles(moves)]
-            for moves in self._presentation[1]
+            [tuple(points[point] for point in cycle) for cycle in found]
+            for found in map(cycles, named)
+            if found
         ]
 
     @property
@@ -53,21 +64,21 @@ class Group:
         free, orbits = self._conditioned.free, point_orbits(self._native)
         if self._encoding.values and len(free):
             orbits = np.minimum.reduceat(orbits, starts(self._encoding.cards)[:-1])
-        labels = -1 - np.arange(len(self._variables))
+        labels = np.full(self._naming.size, -1)
         labels[free] = orbits
-        names = list(self._variables)
+        listed, columns = self._naming.listed
+        names, labels = list(listed), labels[columns]
+        labels = np.where(labels < 0, -1 - np.arange(len(labels)), labels)
         return [[names[v] for v in orbit] for orbit in sorted(map(list, runs(labels)))]
 
     def canonical(self, state: Mapping[Any, Any]) -> dict[Any, Any]:
         """The member of the state's orbit that stands for it, whichever member is given."""
         member = self._native.copy().canonical_state(self._free_part(state), _no_limit)
-        return self._variables.decode(self._conditioned.expand(member))
+        return self._naming.decode(self._conditioned.expand(member))
 
     def stabilizer(self, state: Mapping[Any, Any]) -> Group:
         """The subgroup that leaves the state as it is."""
-        return Group(
-            self._variables, self._conditioned, self._encoding.fixing(self._free_part(state))
-        )
+        return replace(self, _encoding=self._encoding.fixing(self._free_part(state)))
 
     def orbit_size(self, state: Mapping[Any, Any]) -> int:
         """The number of states that the group maps this one to."""
@@ -80,10 +91,9 @@ class Group:
         cards, images = self._encoding.cards, variables
         if self._encoding.values:
             images = np.repeat(starts(cards)[variables], cards) + values
-        moved = zip(self._points, (self._points[image] for image in images.tolist()), strict=True)
-        return {point: point for point in self._named(np.arange(len(self._variables)))} | dict(
-            moved
-        )
+        points, (named,) = self._points, np.nonzero(~self._auxiliary)
+        moved = {points[point]: points[images[point]] for point in named.tolist()}
+        return {point: point for point in self._points_of(self._naming.listed[0])} | moved
 
     def __repr__(self) -> str:
         orbits = counted(len(self.variable_orbits), "variable orbit")
@@ -102,21 +112,27 @@ class Group:
         return with_twins(order, generators, classes)
 
     @cached_property
-    def _points(self) -> list[Any]:
-        return self._named(self._conditioned.free)
+    def _native(self) -> StateGroup:
+        return self._encoding.state_group()
 
-    def _named(self, positions: Array) -> list[Any]:
-        names = list(self._variables)
+    @cached_property
+    def _points(self) -> list[Any]:
+        return self._points_of(self._naming.labels.select(self._conditioned.free))
+
+    @cached_property
+    def _auxiliary(self) -> Array:
+        """For each point, whether it belongs to an auxiliary variable."""
+        auxiliary = self._naming.is_auxiliary(self._conditioned.free)
+        return np.repeat(auxiliary, self._encoding.cards) if self._encoding.values else auxiliary
+
+    def _points_of(self, names: Variables) -> list[Any]:
         if not self._encoding.values:
-            return [names[v] for v in positions.tolist()]
-        return [
-            (names[v], value) for v in positions.tolist() for value in self._variables.values(v)
-        ]
+            return list(names)
+        return [(name, value) for v, name in enumerate(names) for value in names.values(v)]
 
     def _free_part(self, state: Mapping[Any, Any]) -> Array:
-        full, fixed = self._variables.encode_state(state), self._conditioned.fixed
+        full, fixed = self._naming.encode_state(state), self._conditioned.fixed
         if len(clashes := np.flatnonzero((fixed >= 0) & (full != fixed))):
-            raise InputError(
-                f"the state and the evidence differ on {self._variables[clashes[0]]!r}"
-            )
+            name = self._naming.labels[clashes[0]]
+            raise InputError(f"the state and the evidence differ on {name!r}")
         return ints(full[self._conditioned.free])

@@ -12,16 +12,18 @@ import numpy as np
 
 from orbitlift.budget import PATIENCE, Budget, format_time
 from orbitlift.errors import LimitError
-from orbitlift.groups.encoding import encode
+from orbitlift.groups.encoding import Encoding
 from orbitlift.model.arrays import Array, ints
 from orbitlift.model.factors import Model
 
 _CHUNK = 256
 
 
-def value_orbits(model: Model, impossible: bool, budget: Budget) -> Iterator[tuple[Array, int]]:
+def value_orbits(
+    model: Model, encoding: Encoding, impossible: bool, budget: Budget
+) -> Iterator[tuple[Array, int]]:
     """Each orbit's representative and size; those of zero weight only if `impossible` is set."""
-    group = encode(model, values=True).state_group(budget.poll)
+    group = encoding.state_group(budget.poll)
     if impossible or not model.has_zeros:
         orbits = np.exp(min(model.log_states - group.log_order(), 700))
         if (seconds := 2e-5 * orbits) > (budget.seconds or PATIENCE):

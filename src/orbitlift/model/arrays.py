@@ -37,6 +37,11 @@ def spans(firsts: Array, sizes: Array) -> Array:
     return np.repeat(firsts - begins[:-1], sizes) + np.arange(begins[-1])
 
 
+def literals_of(variables: Array, cards: Array) -> Array:
+    """The places of these variables' values among those of all variables, laid end to end."""
+    return spans(starts(cards)[variables], cards[variables])
+
+
 def codes(values: Array) -> Array:
     """Unsigned integers that are equal exactly where the entries of `values` are."""
     if values.dtype == object:

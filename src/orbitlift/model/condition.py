@@ -10,6 +10,7 @@ import numpy as np
 from orbitlift.model.arrays import Array, distinct_rows, ints, row_keys, runs, starts
 from orbitlift.model.factors import Counts, Factors, Model, Tables
 from orbitlift.model.normalize import normalize
+from orbitlift.model.scales import Scale, rescale
 
 _ROUNDS = 12  # each passes over all factors; inference itself follows longer chains cheaply
 
@@ -21,6 +22,7 @@ class Conditioned:
     model: Model
     fixed: Array
     """Each original variable's value, or -1 where it is free."""
+    scale: Scale
 
     @property
     def free(self) -> Array:
@@ -43,7 +45,8 @@ class Conditioned:
 
 def condition(model: Model, observed: Array, propagate: bool = True) -> Conditioned:
     """Conditions on `observed`, which holds each variable's value or -1."""
-    result = Conditioned(normalize(_fix(model, observed)), observed)
+    model, scale = rescale(_fix(model, observed))
+    result = Conditioned(normalize(model), observed, scale)
     for _ in range(_ROUNDS if propagate else 0):
         model = result.model
         forced = _forced(model)
@@ -51,7 +54,7 @@ def condition(model: Model, observed: Array, propagate: bool = True) -> Conditio
             return replace(result, model=model.having((), model.semiring.zero))
         if (forced < 0).all():
             break
-        result = Conditioned(normalize(_fix(model, forced)), result.expand(forced))
+        result = Conditioned(normalize(_fix(model, forced)), result.expand(forced), scale)
     return result
 
 
@@ -62,17 +65,21 @@ def _fix(model: Model, values: Array) -> Model:
     for group in model.factors:
         touched = (values >= 0)[group.scopes].any(axis=1)
         factors.append(group.take(~touched))
-        if isinstance(group, Tables):
-            factors += _slice_tables(group.take(touched), values)
-        else:
-            factors += _slice_counts(group.take(touched), values)
+        group = group.take(touched)
+        factors += sliced(group, values[group.scopes])
     number = ints(np.cumsum(values < 0) - 1)
     renamed = (replace(group, scopes=number[group.scopes]) for group in factors)
     return replace(model, cards=model.cards[values < 0]).having(renamed)
 
 
-def _slice_tables(tables: Tables, values: Array) -> Iterator[Tables]:
-    seen = values[tables.scopes]
+def sliced(factors: Factors, seen: Array) -> Iterator[Factors]:
+    """What is left of factors, given the value `seen` at each place of their scopes, or -1."""
+    if isinstance(factors, Tables):
+        return _slice_tables(factors, seen)
+    return _slice_counts(factors, seen)
+
+
+def _slice_tables(tables: Tables, seen: Array) -> Iterator[Tables]:
     for rows in runs(row_keys(seen >= 0)):
         known = seen[rows[0]] >= 0
         index = np.column_stack([tables.which[rows], seen[rows][:, known]])
@@ -81,8 +88,7 @@ def _slice_tables(tables: Tables, values: Array) -> Iterator[Tables]:
         yield Tables(weights[tuple(index[first].T)], which, tables.scopes[rows][:, ~known])
 
 
-def _slice_counts(counts: Counts, values: Array) -> Iterator[Counts]:
-    seen = values[counts.scopes]
+def _slice_counts(counts: Counts, seen: Array) -> Iterator[Counts]:
     held, widths = (seen == counts.values).sum(axis=1), (seen < 0).sum(axis=1)
     for rows in runs(widths):
         group, shape = counts.take(rows), (len(rows), widths[rows[0]])

@@ -12,10 +12,16 @@ from numpy.typing import ArrayLike
 from orbitlift.display import html_table, listing, plain
 from orbitlift.errors import InputError
 from orbitlift.model.arrays import Array, ints
+from orbitlift.model.condition import sliced
 from orbitlift.model.factors import Counts, Factors, Model, Tables, clauses
+from orbitlift.model.naming import Embedding, Naming
+from orbitlift.model.normalize import pool
 from orbitlift.model.variables import Variables
 
 Literals = Mapping[Any, Any] | Iterable[tuple[Any, Any]]
+
+MOST_VARIABLES = 2**30
+_MOST_BATCHES = 200  # every pass over a model does some Python work for each batch of factors
 
 
 class FactorGraph:
@@ -30,7 +36,13 @@ class FactorGraph:
 
     def __init__(self) -> None:
         self._variables = Variables()
+        self._embedding: Embedding | None = None
         self._factors: list[Factors] = []
+        self._copies = 1
+
+    def __copy__(self) -> FactorGraph:
+        naming = naming_of(self)
+        return assemble(naming.names, self._factors, naming.embedding, self._copies)
 
     @property
     def variables(self) -> Sequence[Hashable]:
@@ -52,6 +64,8 @@ class FactorGraph:
         if isinstance(names, str) or not isinstance(names, Iterable):
             raise InputError(f"expected a list or a range of names, not {names!r}")
         listed = names.tolist() if isinstance(names, np.ndarray) else names
+        if isinstance(listed, range) and listed[MOST_VARIABLES - self._naming.size :]:
+            raise InputError(f"a model holds at most {MOST_VARIABLES:,} variables")
         self._variables.add(listed, _domain(values))
 
     def add_factor(self, scope: Iterable[Hashable], table: ArrayLike, *, log: bool = False) -> None:
@@ -67,13 +81,13 @@ class FactorGraph:
         if not len(positions):
             return
         self._check_no_repeats(positions)
-        cards = self._variables.cards
-        shape = tuple(cards[positions[0]].tolist())
+        variables, cards = self._naming.variables_at(positions), self._naming.cards
+        shape = tuple(cards[variables[0]].tolist())
         if weights.shape not in (shape, (math.prod(shape),)):
             raise InputError(f"the table has shape {weights.shape}, but its scope needs {shape}")
-        if (cards[positions] != shape).any():
+        if (cards[variables] != shape).any():
             raise InputError(f"the scopes do not all fit the table's shape {shape}")
-        self._factors.append(Tables.sharing(weights.reshape(shape), positions))
+        self._add(Tables.sharing(weights.reshape(shape), variables))
 
     def add_clause(self, literals: Literals, weight: float = math.inf) -> None:
         """Adds a clause that holds when some variable takes its value in `literals`.
@@ -88,13 +102,14 @@ class FactorGraph:
         if not isinstance(weight, int | float | np.number) or not weight > -math.inf:
             raise InputError(f"a clause's weight must be a real number or inf, not {weight!r}")
         positions, indices = self._literals(scopes, values)
-        if (self._variables.cards[positions] == 2).all():
-            self._factors += clauses(positions, indices, weight)
+        variables = self._naming.variables_at(positions)
+        if (self._naming.cards[variables] == 2).all():
+            self._add(*clauses(variables, indices, weight))
             return
         self._check_no_repeats(positions)
         fails, holds = (-math.inf, 0.0) if weight == math.inf else (0.0, weight)
         weights = np.array([fails] + [holds] * len(values), float)
-        self._factors.append(Counts.sharing(weights, positions, indices))
+        self._add(Counts.sharing(weights, variables, indices))
 
     def add_count_factor(
         self, literals: Literals, weights: ArrayLike, *, log: bool = False
@@ -114,11 +129,11 @@ class FactorGraph:
                 f"{len(values)} literals need {len(values) + 1} weights, not {logs.size}"
             )
         self._check_no_repeats(positions)
-        self._factors.append(Counts.sharing(logs, positions, indices))
+        self._add(Counts.sharing(logs, self._naming.variables_at(positions), indices))
 
     def log_weight(self, state: Mapping[Any, Any]) -> float:
         """The natural log of the weight of a full state."""
-        return float(model_of(self).log_weights(self._variables.encode_state(state)))
+        return float(model_of(self).log_weights(self._naming.encode_state(state)))
 
     def __repr__(self) -> str:
         sizes = {"variable": len(self._variables), "factor": model_of(self).factor_count}
@@ -129,6 +144,18 @@ class FactorGraph:
         variables = self._variables
         rows = ((plain(name), listing(variables.values(i))) for i, name in enumerate(variables))
         return html_table(repr(self).strip("<>"), rows, len(variables))
+
+    @property
+    def _naming(self) -> Naming:
+        return Naming(self._variables, self._embedding)
+
+    def _add(self, *batches: Factors) -> None:
+        """Closed atoms share a variable, which a scope must not hold twice, so they are set."""
+        for batch in batches:
+            if self._embedding and (closed := batch.scopes == self._embedding.false).any():
+                self._factors += sliced(batch, np.where(closed, 0, -1))
+            else:
+                self._factors.append(batch)
 
     def _positions(self, scopes: Any) -> Array:
         try:
@@ -161,20 +188,34 @@ class FactorGraph:
             raise InputError(f"variable {self._variables[repeated[0]]!r} is twice in one scope")
 
 
-def assemble(variables: Variables, factors: Iterable[Factors]) -> FactorGraph:
-    """A factor graph from parts that the caller has checked."""
+def assemble(
+    names: Variables,
+    factors: Iterable[Factors],
+    embedding: Embedding | None = None,
+    copies: int = 1,
+) -> FactorGraph:
+    """A factor graph from parts that the caller has checked. Each state counts `copies` times."""
     graph = FactorGraph()
-    graph._variables, graph._factors = variables, list(factors)
+    graph._variables, graph._factors = names, list(factors)
+    graph._embedding, graph._copies = embedding, copies
     return graph
 
 
-def variables_of(graph: FactorGraph) -> Variables:
+def naming_of(graph: FactorGraph) -> Naming:
     """A snapshot of the graph's names, which later additions to it leave alone."""
-    return _checked(graph)._variables.copy()
+    return Naming(_checked(graph)._variables.copy(), graph._embedding)
 
 
 def model_of(graph: FactorGraph) -> Model:
-    return Model(_checked(graph)._variables.cards).having(graph._factors)
+    if len(_checked(graph)._factors) > _MOST_BATCHES:
+        whole = Model(graph._naming.cards, tuple(graph._factors))
+        graph._factors = [*pool(whole.tables), *pool(whole.counts)]
+    return Model(graph._naming.cards).having(graph._factors)
+
+
+def copies_of(graph: FactorGraph) -> int:
+    """What a file said to multiply the count by. Its weights already include this."""
+    return _checked(graph)._copies
 
 
 def _checked(graph: object) -> FactorGraph:

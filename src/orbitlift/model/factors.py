@@ -6,6 +6,7 @@ a few arrays, so a million factors are no million objects. A scope holds no vari
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -14,6 +15,9 @@ import numpy as np
 
 from orbitlift.model.arrays import Array, flat_rows, ints, runs
 from orbitlift.model.semiring import COUNT, SUM, Semiring
+
+HUGE = 2.0**16
+"""Adding a log weight beyond this one to a small one loses digits that answers need."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +125,11 @@ class Model:
     def has_zeros(self) -> bool:
         return any((group.weights == self.semiring.zero).any() for group in self.factors)
 
+    @property
+    def has_huge_weights(self) -> bool:
+        sizes = (abs(group.weights) for group in self.factors if not self.semiring.exact)
+        return any(((size > HUGE) & (size < np.inf)).any() for size in sizes)
+
     def having(self, factors: Iterable[Factors], *constants: Any) -> Model:
         """The same variables with other factors, and the constant multiplied by `constants`."""
         return replace(
@@ -165,6 +174,10 @@ class Model:
     def log_weights(self, states: Array) -> Array:
         """The log weight of a state, or of each row of states."""
         total = np.full(states.shape[:-1], float(self.constant))
+        if self.has_huge_weights:  # they may cancel, so the sum must be exact
+            terms = np.concatenate([total[..., None], *(g.at(states) for g in self.factors)], -1)
+            rows = terms.reshape(-1, terms.shape[-1]).tolist()
+            return np.reshape(list(map(math.fsum, rows)), total.shape)
         for group in self.factors:
             total += group.at(states).sum(axis=-1)
         return total

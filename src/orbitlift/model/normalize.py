@@ -87,7 +87,7 @@ def pool(groups: Iterable[Group]) -> Iterator[Group]:
         if len(same) == 1:
             yield same[0]
             continue
-        joined = {key: np.concatenate([vars(g)[key] for g in same]) for key in vars(same[0])}
+        joined = {key: np.concatenate([getattr(g, key) for g in same]) for key in vars(same[0])}
         firsts = starts([len(g.weights) for g in same])[:-1]
         joined["which"] = ints(joined["which"] + np.repeat(firsts, [len(g.which) for g in same]))
         yield type(same[0])(**joined)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import operator
 from bisect import bisect_right
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from copy import copy
 from itertools import chain, product
 from typing import Any
 
@@ -13,8 +14,6 @@ import numpy as np
 
 from orbitlift.errors import InputError
 from orbitlift.model.arrays import Array, ints
-
-MOST_VARIABLES = 2**30
 
 
 class Atoms(Sequence[str]):
@@ -66,44 +65,64 @@ class Variables(Sequence[Hashable]):
         self._runs: list[Sequence[Hashable]] = []
         self._values: list[Sequence[Hashable] | Array] = []
         self._starts = [0]
+        # Three indexes lead from a name to its position, or to its run and that run's position.
         self._listed: dict[Hashable, int] = {}
-        self._unlisted: list[tuple[int, range | Atoms]] = []
-        self._cards: Array = np.zeros(0, np.int32)
+        self._ranges: list[tuple[range, int]] = []  # ascending
+        self._atoms: dict[str, tuple[Atoms, int]] = {}
+        self._integers: set[int] = set()  # among the listed names
+        self._cards: Array = np.zeros(0, np.int32)  # with room to grow
+        self._cards_known = 0
 
     def add(self, names: Iterable[Hashable], values: Sequence[Hashable] | Array) -> None:
         """Appends variables that share `values`, or that have an array's numbers of values."""
-        lazy = isinstance(names, Atoms) or (isinstance(names, range) and names.step == 1)
-        run: Any = names if lazy else list(names)
-        if len(self) + len(run) > MOST_VARIABLES:
-            raise InputError(f"a model holds at most {MOST_VARIABLES:,} variables")
-        self._check_new(run)
-        if lazy:
-            self._unlisted.append((len(self), run))
+        start, run = len(self), names
+        if isinstance(run, Atoms):
+            self._atoms[run.predicate] = run, start
+        elif isinstance(run, range) and run.step == 1:
+            self._add_range(run)
         else:
-            self._listed.update(zip(run, range(len(self), len(self) + len(run)), strict=True))
+            run = list(run)
+            self._add_listed(run)
         self._runs.append(run)
         self._values.append(values)
-        self._starts.append(len(self) + len(run))
+        self._starts.append(start + len(run))
 
-    def _check_new(self, run: Sequence[Hashable]) -> None:
-        if isinstance(run, list):
-            try:
-                if len(set(run)) < len(run):
-                    raise InputError("the same variable name is given twice")
-            except TypeError as error:
-                raise InputError(f"a variable's name must be hashable: {error}") from None
-            taken = [name for name in run if self.find(name) is not None]
-        else:
-            firsts = [other[0] for _, other in self._unlisted if len(other)]
-            taken = [name for name in chain(self._listed, firsts) if _place(run, name) is not None]
-            taken += [run[0]] if len(run) and self.find(run[0]) is not None else []
-        if taken:
-            raise InputError(f"there is already a variable named {taken[0]!r}")
+    def _add_range(self, run: range) -> None:
+        if not run:
+            return
+        place = bisect_right(self._ranges, run.start, key=_first)
+        near = (other for other, _ in self._ranges[max(place - 1, 0) : place + 1])
+        shared = [
+            max(r.start, run.start) for r in near if r.start < run.stop and run.start < r.stop
+        ]
+        few, many = sorted([run, self._integers], key=len)
+        _refuse_taken(shared or [name for name in few if name in many])
+        self._ranges.insert(place, (run, len(self)))
+
+    def _add_listed(self, run: list[Any]) -> None:
+        try:
+            if len(set(run)) < len(run):
+                raise InputError("the same variable name is given twice")
+        except TypeError as error:
+            raise InputError(f"a variable's name must be hashable: {error}") from None
+        _refuse_taken([name for name in run if self.find(name) is not None])
+        self._listed.update(zip(run, range(len(self), len(self) + len(run)), strict=True))
+        self._integers.update(int(name) for name in run if isinstance(name, int | np.integer))
 
     def copy(self) -> Variables:
         other = Variables()
-        other.__dict__ = {key: value.copy() for key, value in vars(self).items()}
+        other.__dict__ = {key: copy(value) for key, value in vars(self).items()}
         return other
+
+    def select(self, positions: Array) -> Variables:
+        """The variables at ascending positions."""
+        chosen, bounds = Variables(), np.searchsorted(positions, self._starts).tolist()
+        for number, (run, values) in enumerate(zip(self._runs, self._values, strict=True)):
+            places = positions[bounds[number] : bounds[number + 1]] - self._starts[number]
+            if len(places):
+                names = run if len(places) == len(run) else [run[i] for i in places.tolist()]
+                chosen.add(names, values[places] if isinstance(values, np.ndarray) else values)
+        return chosen
 
     def __len__(self) -> int:
         return self._starts[-1]
@@ -130,23 +149,54 @@ class Variables(Sequence[Hashable]):
     @property
     def cards(self) -> Array:
         """Each variable's number of values."""
-        if len(self._cards) < len(self):
-            first = bisect_right(self._starts, len(self._cards)) - 1
-            added = [
-                values if isinstance(values, np.ndarray) else np.full(len(run), len(values))
-                for run, values in zip(self._runs[first:], self._values[first:], strict=True)
-            ]
-            self._cards = ints(np.concatenate([self._cards, *added]))
-        return self._cards
+        size, known = len(self), self._cards_known
+        if known < size:
+            added = self.cards_from(known)
+            if len(self._cards) < size:
+                self._cards = np.concatenate(
+                    [self._cards[:known], added, np.empty(known, np.int32)]
+                )
+            else:
+                self._cards[known:size] = added
+            self._cards_known = size
+        return self._cards[:size]
+
+    def cards_from(self, first: int) -> Array:
+        """Like `cards`, from a position on at which some call of `add` began."""
+        number = bisect_right(self._starts, first) - 1
+        parts = (
+            ints(values) if isinstance(values, np.ndarray) else np.full(len(run), len(values), "i4")
+            for run, values in zip(self._runs[number:], self._values[number:], strict=True)
+        )
+        return np.concatenate([np.zeros(0, np.int32), *parts])
 
     def find(self, name: Any) -> int | None:
         """The position of the variable called `name`, if there is one."""
-        if isinstance(name, Hashable) and name in self._listed:
-            return self._listed[name]
-        for start, run in self._unlisted:
-            if (place := _place(run, name)) is not None:
-                return start + place
-        return None
+        try:
+            if name in self._listed:
+                return self._listed[name]
+            if isinstance(name, str):
+                atoms, start = self._atoms[name.partition("(")[0]]
+                return None if (place := atoms.find(name)) is None else start + place
+            number = operator.index(name)
+        except (TypeError, KeyError):
+            return None
+        run, start = self._range_at(number)
+        return start + number - run.start if number in run else None
+
+    def atoms_of(self, predicate: object) -> list[range]:
+        """The positions of the names that are written `predicate(...)`."""
+        if predicate in self._atoms:
+            atoms, start = self._atoms[predicate]
+            return [range(start, start + len(atoms))]
+        head = f"{predicate}("
+        found = (p for n, p in self._listed.items() if isinstance(n, str) and n.startswith(head))
+        return [range(position, position + 1) for position in found]
+
+    def _range_at(self, number: int) -> tuple[range, int]:
+        """The only range of names that can hold `number`, and its position."""
+        place = bisect_right(self._ranges, number, key=_first)
+        return self._ranges[place - 1] if place else (range(0), 0)
 
     def position(self, name: Hashable) -> int:
         position = self.find(name)
@@ -158,15 +208,16 @@ class Variables(Sequence[Hashable]):
         """The positions of a two-dimensional array or nested list of names."""
         if isinstance(scopes, np.ndarray) and scopes.dtype.kind in "iu" and scopes.size:
             low, high = int(scopes.min()), int(scopes.max())
-            for start, run in self._unlisted:
-                if isinstance(run, range) and low in run and high in run:
-                    return ints(scopes - scopes.dtype.type(low)) + (start + low - run.start)
+            run, start = self._range_at(low)
+            if high in run and start + len(run) < 2**31:
+                wide = scopes.astype(np.int32) if scopes.itemsize < 4 else scopes  # or it overflows
+                return ints(wide - wide.dtype.type(low)) + (start + low - run.start)
             names, inverse = np.unique(scopes, return_inverse=True)
-            return ints([self.position(name) for name in names.tolist()])[inverse]
+            return np.array([self.position(name) for name in names.tolist()])[inverse]
         rows = [[self.position(name) for name in scope] for scope in scopes]
         if len(set(map(len, rows))) > 1:
             raise InputError("scopes that are added together must have the same length")
-        return ints(rows)
+        return np.array(rows, np.int64)
 
     def values(self, position: int) -> Sequence[Hashable]:
         """The values of the variable at `position`."""
@@ -186,23 +237,6 @@ class Variables(Sequence[Hashable]):
                 f"variable {self[position]!r} has no value {value!r}; its values are {shown}"
             ) from None
 
-    def encode(self, assignment: Mapping[Any, Any] | None) -> Array:
-        """Each variable's value as a number, or -1 where `assignment` gives none."""
-        state = np.full(len(self), -1, np.int32)
-        if assignment is not None and not isinstance(assignment, Mapping):
-            raise InputError(f"expected a mapping from names to values, not {assignment!r}")
-        for name, value in (assignment or {}).items():
-            position = self.position(name)
-            state[position] = self.value_index(position, value)
-        return state
-
-    def encode_state(self, state: Mapping[Any, Any]) -> Array:
-        """Like `encode`, for an assignment that must cover every variable."""
-        encoded = self.encode(state)
-        if (encoded < 0).any():
-            raise InputError(f"the state gives no value to {self[int(encoded.argmin())]!r}")
-        return encoded
-
     def decode(self, state: Array) -> dict[Any, Any]:
         """The assignment by name that a row of value numbers stands for."""
         indices, decoded = state.tolist(), dict[Any, Any]()
@@ -213,10 +247,10 @@ class Variables(Sequence[Hashable]):
         return decoded
 
 
-def _place(run: Sequence[Hashable], name: Any) -> int | None:
-    if isinstance(run, Atoms):
-        return run.find(name)
-    try:
-        return run.index(operator.index(name))
-    except (TypeError, ValueError):
-        return None
+def _first(entry: tuple[range, int]) -> int:
+    return entry[0].start
+
+
+def _refuse_taken(names: list[Any]) -> None:
+    if names:
+        raise InputError(f"there is already a variable named {names[0]!r}")

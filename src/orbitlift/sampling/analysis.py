@@ -13,8 +13,9 @@ from orbitlift.display import counted, scientific
 from orbitlift.errors import LimitError, ZeroWeightError
 from orbitlift.model.arrays import Array
 from orbitlift.model.condition import condition
-from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
-from orbitlift.model.variables import Variables
+from orbitlift.model.factor_graph import FactorGraph, model_of, naming_of
+from orbitlift.model.naming import Naming
+from orbitlift.model.scales import require_precision
 from orbitlift.sampling.matrices import StateSpace, normalized
 from orbitlift.sampling.options import RATES, check_method, whole
 from orbitlift.sampling.starts import encode_start
@@ -34,12 +35,12 @@ class Mixing:
     matrix: Array
     stationary: Array
     orbit_count: int
-    _variables: Variables = field(kw_only=True)
+    _naming: Naming = field(kw_only=True)
     _observed: Array = field(kw_only=True)
 
     def total_variation(self, start: Mapping[Any, Any], steps: int) -> Array:
         """The distance from `stationary` after 0, 1, ..., `steps` steps from `start`."""
-        row = encode_start(start, self._variables, self._observed)
+        row = encode_start(start, self._naming, self._observed)[self._naming.listed[1]]
         spread = (self.states == row).all(axis=1).astype(float)
         distances = np.empty(whole("steps", steps, 0, bits=24) + 1)
         for step in range(len(distances)):
@@ -83,8 +84,10 @@ def mixing(
     """
     check_method(method, RATES)
     whole("burnside_steps", burnside_steps, 1)
-    variables = variables_of(model)
-    observed = variables.encode(evidence)
+    naming = naming_of(model)
+    if naming.auxiliaries:
+        raise LimitError("exact mixing analysis takes no formulas this wide")
+    observed = naming.encode(evidence)
     conditioned = condition(model_of(model), observed, propagate=False)
     if (log_states := conditioned.model.log_states) > math.log(MOST_STATES + 0.5):
         raise LimitError(
@@ -95,13 +98,14 @@ def mixing(
     possible = space.log_weights > -np.inf
     if not possible.any():
         raise ZeroWeightError("no state has non-zero weight, so there is no distribution to reach")
+    require_precision(conditioned.scale.error(space.log_weights.max()))
     by_orbit = np.where(possible, -np.log(space.orbit_sizes), -np.inf)
     return Mixing(
-        conditioned.expand(space.states),
+        conditioned.expand(space.states)[:, naming.listed[1]],
         _matrix(space, method, burnside_steps),
         normalized(by_orbit if method == "burnside" else space.log_weights),
         len(np.unique(space.orbit_of)),
-        _variables=variables,
+        _naming=naming,
         _observed=observed,
     )
 

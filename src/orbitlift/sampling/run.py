@@ -18,8 +18,9 @@ from orbitlift.exact.planner import plan_model
 from orbitlift.exact.step import Step
 from orbitlift.model.arrays import Array
 from orbitlift.model.condition import condition
-from orbitlift.model.factor_graph import FactorGraph, model_of, variables_of
+from orbitlift.model.factor_graph import FactorGraph, model_of, naming_of
 from orbitlift.model.factors import Model
+from orbitlift.model.scales import require_precision
 from orbitlift.sampling.chains import ROUND_CELLS, Chains
 from orbitlift.sampling.diagnostics import Diagnostics
 from orbitlift.sampling.monitor import Monitor
@@ -45,16 +46,16 @@ class Run:
         budget: Budget,
     ) -> None:
         self.options, self._budget = options, budget
-        self.variables, model = variables_of(graph), model_of(graph)
+        self.naming, model = naming_of(graph), model_of(graph)
         self.seed = secrets.randbits(32) if options.seed is None else int(options.seed)
         self._rng = np.random.default_rng(self.seed)
-        observed = self.variables.encode(evidence)
+        observed = self.naming.encode(evidence)
         self.conditioned = condition(model, observed)
         if self.conditioned.model.constant == -np.inf:
             raise ZeroWeightError("no state has non-zero weight, so there is nothing to draw")
         self._starts = None
         if options.start is not None:
-            starts = given_starts(options.start, options.chains, self.variables, model, observed)
+            starts = given_starts(options.start, options.chains, self.naming, model, observed)
             self._starts = list(starts[:, self.conditioned.free])
 
     @cached_property
@@ -64,8 +65,10 @@ class Run:
     def blocks(self) -> Iterator[Array]:
         """Consecutive draws of all variables, shaped (chain, draw, variable)."""
         done, conditioned, source = 0, self.conditioned, self._free_blocks()
-        fixed = conditioned.fixed.astype(value_type(self.variables.cards))
-        height = max(ROUND_CELLS // (self.options.chains * max(len(fixed), 1)), 1)
+        fixed = conditioned.fixed.astype(value_type(self.naming.cards))
+        height = max(
+            ROUND_CELLS // (self.options.chains * max(len(fixed), len(self.naming.listed[0]), 1)), 1
+        )
         try:
             for free in source:
                 for top in range(0, free.shape[1], height):  # evidence can make rows far longer
@@ -95,6 +98,8 @@ class Run:
         chains, draws, size = self.options.chains, self.options.draws, self.conditioned.model.size
         height = max(ROUND_CELLS // (chains * (size + 4)), 1)
         self._budget.reserve(8 * chains * size, "one draw of each chain")
+        if (scale := self.conditioned.scale).is_lossy:
+            require_precision(scale.error(plan.total(self._budget)))
         for done in range(0, draws, height):
             self._budget.poll()
             length = min(height, draws - done)
@@ -113,13 +118,16 @@ class Run:
         target.group(budget.poll)
         with closing(Chains(target, starts, options, self._rng, budget)) as chains:
             rates, monitor = self._warm_up(chains, method), Monitor(target.orbits, options)
+            if (scale := self.conditioned.scale).is_lossy:
+                best = target.model.log_weights(np.array(chains.states)).max()
+                require_precision(scale.error(best))
             for half in _halves(options.draws):
                 for pieces in chains.rounds(rates, half, options.thin):
                     monitor.add(pieces)
                     yield np.stack([piece.states for piece in pieces])
         free = self.conditioned.free
         self.diagnostics = monitor.diagnostics(
-            method, self.seed, lambda variable: plain(self.variables[free[variable]])
+            method, self.seed, lambda variable: plain(self.naming.labels[free[variable]])
         )
 
     def _warm_up(self, chains: Chains, method: str) -> Rates:

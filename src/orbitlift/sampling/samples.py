@@ -64,10 +64,10 @@ def sample(
     budget = checked(Budget.of(time_limit, memory_limit, jobs, scheduler, progress))
     options = Options(method, draws, chains, warmup, thin, burnside_steps, values, start, seed)
     run = Run(model, evidence, options, budget)
-    shape, kind = (options.chains, options.draws), value_type(run.variables.cards)
-    size = options.chains * options.draws * len(run.variables) * kind.itemsize
+    shape, kind = (options.chains, options.draws), value_type(run.naming.cards)
+    size = options.chains * options.draws * run.naming.size * kind.itemsize
     budget.reserve(size, "holding all draws (the `sample` command streams them instead)")
-    states, done = np.empty((*shape, len(run.variables)), kind), 0
+    states, done = np.empty((*shape, run.naming.size), kind), 0
     for block in run.blocks():
         states[:, done : done + block.shape[1]] = block
         done += block.shape[1]
@@ -80,14 +80,14 @@ class Samples:
     """Draws from a model. `samples[name]` holds one variable's values, shaped (chain, draw)."""
 
     def __init__(self, run: Run, states: Array) -> None:
-        self._variables, self._conditioned = run.variables, run.conditioned
+        self._naming, self._conditioned = run.naming, run.conditioned
         self._target, self._diagnostics, self._states = run.target, run.diagnostics, states
         states.flags.writeable = False
 
     @property
     def variables(self) -> Sequence[Hashable]:
         """The variables' names, observed ones included."""
-        return self._variables
+        return self._naming.listed[0]
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -95,61 +95,53 @@ class Samples:
         return self._diagnostics
 
     def __getitem__(self, name: Hashable) -> Array:
-        position = self._variables.find(name)
+        position = self._naming.names.find(name)
         if position is None:
             raise KeyError(name)
-        return self._values_at(position)
+        places = self._states[..., self._naming.find(name)]
+        return _values(self._naming.names.values(position), places)
 
     __iter__ = None  # otherwise Python would iterate by asking for the variables 0, 1, ...
 
     def to_numpy(self) -> Array:
         """Each value's place among its variable's values, shaped (chain, draw, variable)."""
-        return self._states
+        return self._states[..., self._naming.listed[1]]
 
     def to_pandas(self) -> Any:
         """A data frame with a column for each variable, indexed by chain and draw."""
         pandas = extras.require("pandas", "pandas")
         axes = [range(size) for size in self._states.shape[:2]]
         index = pandas.MultiIndex.from_product(axes, names=["chain", "draw"])
-        columns = {i: self._values_at(i).ravel() for i in range(len(self._variables))}
+        columns = {i: self[name].ravel() for i, name in enumerate(self.variables)}
         frame = pandas.DataFrame(columns, index)
-        frame.columns = pandas.Index(list(self._variables), tupleize_cols=False)
+        frame.columns = pandas.Index(list(self.variables), tupleize_cols=False)
         return frame
 
     def to_arviz(self) -> Any:
         """The draws as ArviZ's posterior. Values that are not numbers become their places."""
         arviz = extras.require("arviz", "arviz")
+        old = arviz.__version__.startswith("0.")
+        # Later versions keep the draws in a tree, in which a slash would start a branch.
+        names = (str(name) if old else str(name).replace("/", "_") for name in self.variables)
         posterior = {}
-        for position, label in enumerate(distinct_labels(map(str, self._variables))):
-            values = self._values_at(position)
-            numeric = values.dtype.kind in "iuf"
-            posterior[label] = values if numeric else self._states[..., position].astype(int)
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(posterior)
-        return arviz.from_dict({"posterior": posterior})
+        for name, label in zip(self.variables, distinct_labels(names), strict=True):
+            values, places = self[name], self._states[..., self._naming.find(name)]
+            posterior[label] = values if values.dtype.kind in "iuf" else places.astype(int)
+        return arviz.from_dict(posterior if old else {"posterior": posterior})
 
     def marginals(self) -> Marginals:
         """Estimates of all marginals. Variables of one orbit pool their draws."""
-        return self._by_variable(self._estimates[0], certain=1)
+        return Marginals(self._naming, self._by_variable(self._estimates[0], certain=1))
 
     def standard_errors(self) -> Marginals:
         """The Monte Carlo standard error of each entry of `marginals()`."""
-        errors = self._by_variable(self._estimates[1], certain=0)
-        return _StandardErrors(self._variables, errors.to_numpy())
+        return _StandardErrors(self._naming, self._by_variable(self._estimates[1], certain=0))
 
     def __repr__(self) -> str:
         return repr(self._diagnostics)
 
     def _repr_html_(self) -> str:
         return self._diagnostics._repr_html_() + self.marginals()._repr_html_()
-
-    def _values_at(self, position: int) -> Array:
-        values = self._variables.values(position)
-        if isinstance(values, range):
-            return self._states[..., position].astype(int)
-        alike = len(set(map(type, values))) == 1 and isinstance(values[0], int | float | str)
-        table = np.array(values) if alike else np.fromiter(values, object)
-        return table[self._states[..., position]]
 
     @cached_property
     def _estimates(self) -> Array:
@@ -163,13 +155,20 @@ class Samples:
             estimates[:, part] = shares.mean(0), standard_errors(shares.reshape(chains, draws, -1))
         return estimates
 
-    def _by_variable(self, of_orbit: Array, certain: float) -> Marginals:
+    def _by_variable(self, of_orbit: Array, certain: float) -> Array:
         """Spreads a figure for each literal orbit over all variables, fixed ones included."""
-        cards, fixed = self._variables.cards, self._conditioned.fixed
+        cards, fixed = self._naming.cards, self._conditioned.fixed
         flat = np.zeros(cards.sum())
         flat[np.repeat(fixed < 0, cards)] = of_orbit[self._target.orbits.orbit_of]
         flat[(starts(cards)[:-1] + fixed)[fixed >= 0]] = certain
-        return Marginals(self._variables, flat)
+        return flat
+
+
+def _values(values: Sequence[Hashable], places: Array) -> Array:
+    if isinstance(values, range):
+        return places.astype(int)
+    alike = len(set(map(type, values))) == 1 and isinstance(values[0], int | float | str)
+    return (np.array(values) if alike else np.fromiter(values, object))[places]
 
 
 class _StandardErrors(Marginals):

@@ -31,12 +31,13 @@ def write_csv(
     """Like `sample`, in bounded memory. Rows are ordered by draw, and then by chain."""
     budget = checked(Budget.of(**{name: keywords.pop(name, None) for name in _LIMITS}))
     run = Run(model, evidence, Options(**keywords), budget)
-    cells, done = _Cells(run.variables), 0
+    variables, columns = run.naming.listed
+    cells, done = _Cells(variables), 0
     for block in run.blocks():
         if not done:  # only now, so that a run which cannot start writes nothing
-            names = distinct_labels(_as_text(plain(name)) for name in run.variables)
+            names = distinct_labels(_as_text(plain(name)) for name in variables)
             stream.write(",".join(["chain", "draw", *map(_quoted, names)]) + "\n")
-        for text in cells.lines(block, done):
+        for text in cells.lines(block[..., columns], done):
             stream.write(text)
             budget.poll()
         done += block.shape[1]

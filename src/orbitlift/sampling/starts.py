@@ -12,7 +12,7 @@ from orbitlift.errors import InputError, LimitError
 from orbitlift.exact.search import find_state
 from orbitlift.model.arrays import Array
 from orbitlift.model.factors import Model
-from orbitlift.model.variables import Variables
+from orbitlift.model.naming import Naming
 
 
 def random_start(model: Model, rng: np.random.Generator, budget: Budget) -> Array:
@@ -29,27 +29,24 @@ def random_start(model: Model, rng: np.random.Generator, budget: Budget) -> Arra
         ) from None
 
 
-def given_starts(
-    start: Any, chains: int, variables: Variables, model: Model, observed: Array
-) -> Array:
+def given_starts(start: Any, chains: int, naming: Naming, model: Model, observed: Array) -> Array:
     """A row for each chain, from one state for all or a list with one for each."""
     states = [start] if isinstance(start, Mapping) else start
     if not isinstance(states, Sequence) or isinstance(states, str):
         raise InputError("start must be a mapping from names to values, or a list of them")
     if len(states) not in (1, chains):
         raise InputError(f"there are {len(states)} start states for {chains} chains")
-    rows = np.array([encode_start(state, variables, observed) for state in states])
+    rows = np.array([encode_start(state, naming, observed) for state in states])
     if (model.log_weights(rows) == -np.inf).any():
         raise InputError("the start state has zero weight")
     return np.broadcast_to(rows, (chains, model.size))
 
 
-def encode_start(state: Any, variables: Variables, observed: Array) -> Array:
+def encode_start(state: Any, naming: Naming, observed: Array) -> Array:
     """A start state may leave out the observed variables."""
-    given = variables.encode(state)
-    row = np.where(given < 0, observed, given)
-    if (row < 0).any():
-        raise InputError(f"the start state gives no value to {variables[int(row.argmin())]!r}")
+    given = naming.encode(state)
+    row = naming.completed(np.where(given < 0, observed, given), "start state")
     if len(clashes := np.flatnonzero((observed >= 0) & (row != observed))):
-        raise InputError(f"the start state contradicts the evidence on {variables[clashes[0]]!r}")
+        name = naming.labels[clashes[0]]
+        raise InputError(f"the start state contradicts the evidence on {name!r}")
     return row

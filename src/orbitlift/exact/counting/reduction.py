@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift.exact.counters import Addend, Blueprint
+from orbitlift.exact.counters import Addends, Blueprint
 from orbitlift.exact.counting.tallies import Tallies
 from orbitlift.exact.counting.terms import Interaction, Layout, Terms, Total
 from orbitlift.model.arrays import Array, ints
@@ -94,7 +94,7 @@ def _total_table(total: Total, family: int, tally: Tallies) -> Array:
     return total.weights[_held(total.amounts[family], tally)]
 
 
-def _addends(total: Total, tallies: list[Tallies], number: Array, cards: Array) -> list[Addend]:
+def _addends(total: Total, tallies: list[Tallies], number: Array, cards: Array) -> list[Addends]:
     amounts = {family: _held(each, tallies[family]) for family, each in total.amounts.items()}
     amounts |= {number[v]: ints(np.arange(cards[number[v]]) == value) for v, value in total.others}
-    return [Addend(np.array([variable]), each[None], _ONE) for variable, each in amounts.items()]
+    return [Addends.alike(np.array([[variable]]), each) for variable, each in amounts.items()]

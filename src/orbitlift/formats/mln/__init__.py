@@ -1,30 +1,41 @@
 """Markov logic networks in Alchemy's syntax.
 
-`syntax` parses statements into `formulas`, `network` gathers them, and `database` adds evidence.
-`grounding` turns each formula into a few `propositions`, and `shapes` makes factors of those.
+`syntax` parses statements into `formulas`, `network` gathers them, and `database` reads facts.
+`atoms` numbers the ground atoms. `joins` finds the groundings that the facts leave open,
+`instances` turns those into a few `propositions`, and `shapes` makes factors of them.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
-from orbitlift.formats.mln.database import closed_atoms, evidence_of, note_open_world, read_database
-from orbitlift.formats.mln.grounding import Grounder
+from orbitlift.errors import note
+from orbitlift.formats.mln.atoms import GroundAtoms
+from orbitlift.formats.mln.database import evidence_of, read_database
+from orbitlift.formats.mln.grounding import ground
 from orbitlift.formats.mln.network import read_network
 from orbitlift.formats.text import Text
-from orbitlift.model.factor_graph import FactorGraph, assemble
+from orbitlift.model.factor_graph import FactorGraph
 
 
 def read_mln(
-    text: Text, database: Text | None, closed_world: Sequence[str]
+    text: Text, database: Text | None, closed_world: Sequence[str], observed: bool
 ) -> tuple[FactorGraph, dict[Any, Any]]:
-    """The ground model, and the atoms that `database` gives as true or false."""
+    """The ground model, and the atoms that `database` gives as true or false.
+
+    If those are sure to be `observed`, the model need be right only for the states that agree.
+    """
     network = read_network(text)
+    text.note_encoding(chain(network.predicates, *network.domains.values()))
     facts = read_database(database, network) if database else {}
-    grounder = Grounder(network)
-    closed = [closed_atoms(name, facts, grounder) for name in dict.fromkeys(closed_world)]
-    model = assemble(grounder.variables, [*grounder.factors(), *closed])
-    if facts and not closed_world:
-        note_open_world(facts, grounder)
-    return model, evidence_of(facts)
+    network.close(closed_world)
+    atoms = GroundAtoms(network, facts, observed)
+    partial = [name for name, listed in facts.items() if len(listed) < atoms.size(name)]
+    if partial and not network.closed:
+        note(
+            f"the unlisted atoms of {', '.join(partial)} are unknown, where Alchemy would make "
+            "them false; to do so, name a predicate with --closed-world (closed_world= in Python)"
+        )
+    return ground(atoms), evidence_of(facts)

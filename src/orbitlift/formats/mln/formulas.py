@@ -52,6 +52,9 @@ class Quantified:
 
 
 Formula = Literal | Equality | Junction | Equivalence | Quantified
+Leaf = Literal | Equality
+
+ALWAYS, NEVER = Junction(True, ()), Junction(False, ())
 
 
 def negation(formula: Formula) -> Formula:
@@ -65,6 +68,29 @@ def negation(formula: Formula) -> Formula:
     return replace(formula, positive=not formula.positive)
 
 
+def assuming(formula: Formula, part: Formula, holds: bool) -> Formula:
+    """What is left of a formula once a part of it is known to hold, or to fail."""
+    if formula in (part, negation(part)):
+        return ALWAYS if holds == (formula == part) else NEVER
+    match formula:
+        case Junction(every, parts):
+            neutral, decided = (ALWAYS, NEVER) if every else (NEVER, ALWAYS)
+            left = [f for each in parts if (f := assuming(each, part, holds)) != neutral]
+            if decided in left:
+                return decided
+            return left[0] if len(left) == 1 else Junction(every, tuple(left))
+        case Equivalence(parts):
+            a, b = (assuming(each, part, holds) for each in parts)
+            for known, other in ((a, b), (b, a)):
+                if known in (ALWAYS, NEVER):
+                    return other if known == ALWAYS else negation(other)
+            return Equivalence((a, b))
+        case Quantified(_, _, body):
+            body = assuming(body, part, holds)
+            return body if body in (ALWAYS, NEVER) else replace(formula, body=body)
+    return formula
+
+
 def subformulas(formula: Formula) -> Iterator[Formula]:
     yield formula
     if isinstance(formula, Quantified):
@@ -74,8 +100,8 @@ def subformulas(formula: Formula) -> Iterator[Formula]:
             yield from subformulas(part)
 
 
-def leaves(formula: Formula) -> list[Literal | Equality]:
-    return [part for part in subformulas(formula) if isinstance(part, Literal | Equality)]
+def leaves(formula: Formula) -> list[Leaf]:
+    return [part for part in subformulas(formula) if isinstance(part, Leaf)]
 
 
 def bound_variables(formula: Formula) -> set[Variable]:

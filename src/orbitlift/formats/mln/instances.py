@@ -1,75 +1,184 @@
-"""Turns a formula into a proposition, once its free variables have symbols."""
+"""Turns many groundings of a formula into a few propositions.
+
+Groundings that differ only in their atoms share one proposition, whose atoms are the columns of an
+array. So Python does some work for each kind of grounding, and NumPy does the rest.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
 
+import numpy as np
+
+from orbitlift.formats import limits
+from orbitlift.formats.mln.atoms import GroundAtoms
 from orbitlift.formats.mln.formulas import (
-    Equality,
-    Equivalence,
+    ALWAYS,
+    NEVER,
     Formula,
     Junction,
-    Literal,
+    Leaf,
     Quantified,
     Variable,
 )
-from orbitlift.formats.mln.network import Network
-from orbitlift.formats.mln.propositions import FALSE, TRUE, Proposition, join, opposite
+from orbitlift.formats.mln.joins import Case, cases
+from orbitlift.formats.mln.propositions import FALSE, TRUE, Proposition, equivalent, join, renamed
+from orbitlift.formats.mln.relations import HOLDS, OPEN, Bindings, Columns
+from orbitlift.model.arrays import Array, row_keys, runs, starts
+
+_PARENT = Variable("the row that a quantifier's instance belongs to")
 
 
-@dataclass
-class Instance:
-    network: Network
-    constants: Mapping[str, Mapping[str, int]]
-    """For each domain, the symbols of the constants that the formula names."""
-    symbols: dict[Variable, int]
-    atoms: dict[tuple[str, tuple[int, ...]], int] = field(default_factory=dict)
-    """The number of each atom met so far, by its predicate and the symbols of its arguments."""
+@dataclass(frozen=True)
+class Batch:
+    """Groundings with one proposition. Its atom j is the variable `atoms[i, j]` in `rows[i]`."""
 
-    def of(self, formula: Formula) -> Proposition:
-        match formula:
-            case Literal(predicate, terms, positive):
-                domains = self.network.predicates[predicate].domains
-                key = predicate, tuple(map(self._symbol, terms, domains))
-                return 2 * self.atoms.setdefault(key, len(self.atoms)) + positive
-            case Equality(terms, positive):
-                return TRUE if self._equal(*terms) == positive else FALSE
-            case Junction(every, parts):
-                return join(every, map(self.of, parts))
-            case Equivalence(parts):
-                a, b = map(self.of, parts)
-                return join(True, [join(False, [opposite(a), b]), join(False, [a, opposite(b)])])
-            case Quantified(every, variable, body):
-                symbols = range(reach(self.network, variable))
-                return join(every, (self._with(variable, symbol, body) for symbol in symbols))
+    proposition: Proposition
+    rows: Array
+    atoms: Array
 
-    def _with(self, variable: Variable, symbol: int, body: Formula) -> Proposition:
-        self.symbols[variable] = symbol
-        return self.of(body)
+    @classmethod
+    def of(cls, proposition: Proposition, rows: Array, atoms: Array) -> Batch:
+        return cls(proposition, rows, atoms[:, :0] if proposition in (TRUE, FALSE) else atoms)
 
-    def _symbol(self, term: Variable | str, domain: str) -> int:
-        return self.symbols[term] if isinstance(term, Variable) else self.constants[domain][term]
-
-    def _equal(self, left: Variable | str, right: Variable | str) -> bool:
-        variable = left if isinstance(left, Variable) else right
-        if not isinstance(variable, Variable):
-            return left == right
-        domain = self.network.domain_of[variable]
-        return self._symbol(left, domain) == self._symbol(right, domain)
+    @property
+    def width(self) -> int:
+        return self.atoms.shape[1]
 
 
-def reach(network: Network, variable: Variable) -> int:
-    """How many symbols a quantifier runs over. One will do if its variable is never used."""
-    domain = network.domain_of.get(variable)
-    return 1 if domain is None else len(network.domains[domain])
+def instances(atoms: GroundAtoms, formula: Formula, bindings: Bindings) -> Iterator[Batch]:
+    """A batch for each row of the bindings, in which no variable stands in two columns."""
+    for batch in _batches(atoms, formula, bindings.columns, len(bindings)):
+        yield from _without_repeats(batch)
 
 
-def expanded_length(network: Network, formula: Formula) -> int:
-    """The number of leaves of a proposition of `formula`, before it is simplified."""
+def _batches(atoms: GroundAtoms, formula: Formula, columns: Columns, size: int) -> list[Batch]:
+    if isinstance(formula, Leaf):
+        return list(_leaf(atoms, formula, columns, size))
     if isinstance(formula, Quantified):
-        return reach(network, formula.variable) * expanded_length(network, formula.body)
-    if isinstance(formula, Junction | Equivalence):
-        length = sum(expanded_length(network, part) for part in formula.parts)
-        return 2 * length if isinstance(formula, Equivalence) else length
-    return 1
+        return list(_quantified(atoms, formula, columns, size))
+    parts = [_batches(atoms, part, columns, size) for part in formula.parts]
+    connect = partial(join, formula.every) if isinstance(formula, Junction) else equivalent
+    return list(_connected(parts, connect, size))
+
+
+def _leaf(atoms: GroundAtoms, leaf: Leaf, columns: Columns, size: int) -> Iterator[Batch]:
+    truth, variables = atoms.look_up(leaf, columns, size)
+    for rows in runs(truth):
+        known = TRUE if (truth[rows[0]] == HOLDS) == leaf.positive else FALSE
+        proposition = int(leaf.positive) if truth[rows[0]] == OPEN else known
+        yield Batch.of(proposition, rows, _take(variables, rows)[:, None])
+
+
+def _connected(
+    parts: list[list[Batch]], connect: Callable[[list[Proposition]], Proposition], size: int
+) -> Iterator[Batch]:
+    """A batch for each combination of its parts' batches that some row has."""
+    kinds = np.zeros((size, len(parts)), np.int32)
+    for part, batches in enumerate(parts):
+        for number, batch in enumerate(batches[1:], 1):
+            kinds[batch.rows, part] = number
+    for rows in runs(row_keys(kinds) if kinds.any() else np.zeros(size, bool)):
+        chosen = [batches[kind] for batches, kind in zip(parts, kinds[rows[0]], strict=True)]
+        blocks = [
+            batch.atoms[np.searchsorted(batch.rows, rows)]
+            if len(rows) < len(batch.rows)
+            else batch.atoms
+            for batch in chosen
+        ]
+        yield _side_by_side(chosen, connect, rows, blocks)
+
+
+def _quantified(
+    atoms: GroundAtoms, formula: Quantified, columns: Columns, size: int
+) -> Iterator[Batch]:
+    """A batch for each number of instances of each kind that some row has."""
+    children = list(_children(atoms, formula, columns, size))
+    counts = np.zeros((size, len(children)), np.int64)
+    for number, child in enumerate(children):
+        counts[:, number] = np.bincount(child.rows, minlength=size)
+    firsts = np.cumsum(counts, axis=0) - counts
+    counts = np.where([child.width > 0 for child in children], counts, counts > 0)
+    for rows in runs(row_keys(counts)):
+        chosen, blocks, own = list[Batch](), [], counts[rows[0]].tolist()
+        length = sum(count * child.width for count, child in zip(own, children, strict=True))
+        limits.check(length, limits.MOST_LEAVES, "literals in one grounding")
+        for child, count, first in zip(children, own, firsts[rows].T, strict=True):
+            chosen += [child] * count
+            blocks.append(child.atoms[first[:, None] + np.arange(count)].reshape(len(rows), -1))
+        yield _side_by_side(chosen, partial(join, formula.every), rows, blocks)
+
+
+def _children(
+    atoms: GroundAtoms, formula: Quantified, columns: Columns, size: int
+) -> Iterator[Batch]:
+    """The instances of a quantifier's body that can matter, each with its parent's row."""
+    variable, domain_of = formula.variable, atoms.network.domain_of
+    parents = columns | {_PARENT: np.arange(size, dtype=np.int32)}
+    bindings = Bindings(parents, np.ones(size, np.int64), {variable: atoms.reach(variable)})
+    peers = [column for v, column in columns.items() if domain_of.get(v) == domain_of.get(variable)]
+    kinds: dict[tuple[Proposition, int], list[tuple[Array, Array, Array]]] = {}
+    for case in cases(atoms, Case(formula.body, bindings, kept=(_PARENT,))):
+        if case.formula == (ALWAYS if formula.every else NEVER):
+            continue
+        limits.check(case.size, limits.MOST_GROUND_LITERALS // 8, "literals under one quantifier")
+        for part in case.groundings():
+            parent, constant = part.columns[_PARENT], part.columns.get(variable)
+            # With the constants of outer variables first, atoms repeat alike in most rows.
+            late = np.zeros(len(part), np.int64)
+            for column in peers if constant is not None else ():
+                late = 2 * late + (constant != column[parent])
+            for batch in _batches(atoms, case.formula, part.columns, len(part)):
+                found = parent[batch.rows], late[batch.rows], batch.atoms
+                kinds.setdefault((batch.proposition, batch.width), []).append(found)
+    for (proposition, _), parts in kinds.items():
+        parent, late, variables = map(np.concatenate, zip(*parts, strict=True))
+        order = np.lexsort((late, parent))
+        yield Batch(proposition, parent[order], variables[order])
+
+
+def _side_by_side(
+    batches: list[Batch],
+    connect: Callable[[list[Proposition]], Proposition],
+    rows: Array,
+    blocks: list[Array],
+) -> Batch:
+    offsets = starts([batch.width for batch in batches]).tolist()
+    parts = [
+        renamed(batch.proposition, range(offset, offset + batch.width))
+        for batch, offset in zip(batches, offsets, strict=False)
+    ]
+    return Batch.of(connect(parts), rows, np.hstack([np.zeros((len(rows), 0), np.int32), *blocks]))
+
+
+def _without_repeats(batch: Batch) -> Iterator[Batch]:
+    """Splits a batch by which of its columns are equal, and lets the first stand for them."""
+    atoms = batch.atoms
+    if batch.width <= 4:
+        repeats = np.zeros(len(atoms), bool)
+        for a, b in combinations(atoms.T, 2):
+            repeats |= a == b
+    else:
+        repeats = (np.diff(np.sort(atoms)) == 0).any(axis=1)
+    if not repeats.any():
+        yield batch
+        return
+    if not repeats.all():
+        yield Batch(batch.proposition, batch.rows[~repeats], atoms.compress(~repeats, axis=0))
+    rows, atoms = batch.rows[repeats], atoms[repeats]
+    order = np.argsort(atoms, kind="stable")
+    fresh = np.diff(np.take_along_axis(atoms, order, 1), prepend=-1) != 0
+    leaders = np.maximum.accumulate(np.where(fresh, np.arange(batch.width), 0), axis=1)
+    firsts = np.empty_like(order)
+    np.put_along_axis(firsts, order, np.take_along_axis(order, leaders, 1), 1)
+    for alike in runs(row_keys(firsts)):
+        kept, number = np.unique(firsts[alike[0]], return_inverse=True)
+        proposition = renamed(batch.proposition, number.tolist())
+        yield Batch.of(proposition, rows[alike], atoms[alike][:, kept])
+
+
+def _take(array: Array, rows: Array) -> Array:
+    return array if len(rows) == len(array) else array[rows]

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from orbitlift.errors import InputError
 from orbitlift.formats import limits
-from orbitlift.formats.mln.formulas import Equality, Formula, Literal, Variable, leaves
+from orbitlift.formats.mln.formulas import Equality, Formula, Literal, Variable, leaves, negation
 from orbitlift.formats.mln.syntax import is_constant, parse, statements, to_formula
-from orbitlift.formats.numbers import DECIMAL, why_not_a_number
+from orbitlift.formats.numbers import DECIMAL, log_of, quotient, why_not_a_number
 from orbitlift.formats.text import Text, quote
 
 _WEIGHT = re.compile(
     rf"(?>{DECIMAL})(?![,/]|\s*!?=)|[-+]?\d*,\d+|[-+]?(?:inf|infinity|nan)(?=\s+[\w!])", re.I
 )
+_STARRED = re.compile(r"\*\s*(\w[^.]*)")  # how Tuffy declares a closed predicate
 _DOMAIN = re.compile(r"[^\s=]+\s*=\s*\{")
 _FUNCTION = re.compile(r"(?!exists?\s|forall\s)[^\W\d]\w*\s+\w\w+\s*\([\w\s,]*\)", re.I)
-_INTEGER = re.compile(r"[0-9]{1,18}")
+_INTEGER = re.compile(r"-?[0-9]{1,18}")
+_LOG_WEIGHT = re.compile(
+    rf"(-?)log\(\s*({DECIMAL})\s*(?:/\s*({DECIMAL})\s*)?\)(?=\s*[\w!(].*[^.]$|\s+\w$)"
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,17 @@ class Network:
     predicates: dict[str, Predicate] = field(default_factory=dict)
     rules: list[Rule] = field(default_factory=list)
     domain_of: dict[Variable, str] = field(default_factory=dict)
+    closed: set[str] = field(default_factory=set)
+    """The predicates whose atoms are false unless a database lists them."""
+
+    def close(self, predicates: Iterable[str]) -> None:
+        for name in predicates:
+            if name not in self.predicates:
+                raise InputError(
+                    f"{self.text.name}: cannot close the world of {name!r}; "
+                    f"the predicates are {', '.join(self.predicates)}"
+                )
+            self.closed.add(name)
 
     def domains_for(self, predicate: str, arity: int) -> tuple[str, ...]:
         """The domains of the arguments of an atom, which must match its declaration."""
@@ -80,15 +96,29 @@ def _add_statement(network: Network, line: int, statement: str) -> None:
         return
     if _FUNCTION.fullmatch(statement):
         raise InputError(f"functions such as {quote(statement)} are not supported")
-    lead, hard = _WEIGHT.match(statement), statement.endswith(".")
-    weight = _weight(lead[0]) if lead else math.inf
+    if starred := _STARRED.fullmatch(statement):
+        network.closed.add(_declare(network, line, parse(starred[1], "formula")))
+        return
+    logged, hard = _LOG_WEIGHT.match(statement), statement.endswith(".")
+    lead = logged or _WEIGHT.match(statement)
+    weight = _log_weight(*logged.groups("1")) if logged else _weight(lead[0]) if lead else math.inf
     if lead and hard:
         raise InputError("a formula has a weight or a closing full stop, and not both")
     tree = parse(statement[lead.end() if lead else 0 :].removesuffix("."), "formula")
-    if lead or hard:
-        network.rules.append(Rule(line, weight, to_formula(tree, {})))
-    else:
+    if not (lead or hard):
         _declare(network, line, tree)
+    elif weight == -math.inf:
+        network.rules.append(Rule(line, math.inf, negation(to_formula(tree, {}))))
+    else:
+        network.rules.append(Rule(line, weight, to_formula(tree, {})))
+
+
+def _log_weight(sign: str, top: str, bottom: str) -> float:
+    """The weight `log(top/bottom)`, as pracmln writes it."""
+    ratio = quotient(top, bottom)
+    if ratio < 0:
+        raise InputError(f"the negative number {top} has no log")
+    return -log_of(ratio) if sign else log_of(ratio)
 
 
 def _weight(token: str) -> float:
@@ -121,7 +151,8 @@ def checked_constant(word: str) -> str:
     return word
 
 
-def _declare(network: Network, line: int, tree: Any) -> None:
+def _declare(network: Network, line: int, tree: Any) -> str:
+    """Returns the predicate's name."""
     unweighted = "a formula needs a leading weight or a closing full stop"
     if tree.data != "atom":
         raise InputError(unweighted)
@@ -137,6 +168,7 @@ def _declare(network: Network, line: int, tree: Any) -> None:
         raise InputError(f"{name} is already declared on line {known.line}, and {unweighted}")
     for domain in domains:
         network.domains.setdefault(domain, {})
+    return str(name)
 
 
 def _assign_domains(network: Network, formula: Formula) -> None:

@@ -6,7 +6,7 @@ The literal `2 * atom + value` says that an atom has a value. A term is a set of
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -51,6 +51,18 @@ def opposite(proposition: Proposition) -> Proposition:
     if isinstance(proposition, int):
         return proposition ^ 1
     return Gate(not proposition.every, frozenset(map(opposite, proposition.parts)))
+
+
+def equivalent(parts: Sequence[Proposition]) -> Proposition:
+    a, b = parts
+    return join(True, [join(False, [opposite(a), b]), join(False, [a, opposite(b)])])
+
+
+def renamed(proposition: Proposition, atoms: Sequence[int]) -> Proposition:
+    """With `atoms[i]` in place of each atom i."""
+    if isinstance(proposition, int):
+        return 2 * atoms[proposition >> 1] + (proposition & 1)
+    return join(proposition.every, (renamed(part, atoms) for part in proposition.parts))
 
 
 def atoms_of(proposition: Proposition) -> set[int]:

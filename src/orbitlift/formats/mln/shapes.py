@@ -1,17 +1,17 @@
 """Chooses the factors that stand for one ground formula.
 
-Every log weight is zero, minus infinity or a whole multiple of the formula's weight, so factors
-that are equal in theory are equal bit for bit.
+A clause or a conjunction is one count factor, and a formula on a few atoms is a table. A wider one
+is expanded into clauses or conjunctions if those are few. Otherwise each of its parts gets an
+auxiliary variable that hard factors tie to it (Tseitin's encoding). The atoms determine those
+variables, so Z, counts and marginals stay as they are.
 """
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from orbitlift.errors import LimitError
 from orbitlift.formats import limits
 from orbitlift.formats.mln.propositions import (
     Gate,
@@ -20,6 +20,7 @@ from orbitlift.formats.mln.propositions import (
     TooLongError,
     atoms_of,
     failures,
+    opposite,
     polynomial,
     split,
     truth_table,
@@ -30,59 +31,113 @@ from orbitlift.model.factors import Counts, Factors, Tables
 _SMALL_TABLE = 6
 """Atoms. Up to here a table is cheaper than several count factors."""
 
+_LONG_EXPANSION = 2**12
+"""Literals that an expansion may take, beside a few per atom, to spare auxiliary variables."""
+
 
 @dataclass(frozen=True)
 class Shape:
     """A factor on a proposition's atoms: a count factor if it has `values`, or else a table."""
 
     atoms: Array
-    weights: Array
+    multiples: Array
+    """Of the formula's weight. In a constraint, 1 where it holds and 0 where it fails."""
     values: Array | None = None
 
-    def on(self, scopes: Array) -> Factors:
+    def on(self, variables: Array, weights: Array, which: Array) -> Factors:
+        """For rows of variables, of which row i has the weight `weights[which[i]]`."""
+        return self._factors(variables, np.multiply.outer(weights, self.multiples), which)
+
+    def required_on(self, variables: Array) -> Factors:
+        table = np.where(self.multiples, 0.0, -np.inf)
+        return self._factors(variables, table[None], np.zeros(len(variables), np.int32))
+
+    def _factors(self, variables: Array, tables: Array, which: Array) -> Factors:
+        whole = np.array_equal(self.atoms, np.arange(variables.shape[1]))
+        scopes = ints(variables if whole else variables[:, self.atoms])
         if self.values is None:
-            return Tables.sharing(self.weights, scopes)
-        return Counts.sharing(self.weights, scopes, self.values)
+            return Tables(tables, which, scopes)
+        return Counts(tables, which, scopes, np.tile(self.values, (len(scopes), 1)))
 
 
-def shapes_of(proposition: Proposition, weight: float) -> list[Shape]:
-    """Factors whose product is exp(weight) where `proposition` holds, and 1 elsewhere.
+@dataclass
+class Shapes:
+    """The factors of a formula whose auxiliary variables are the atoms from `width` on."""
 
-    For an infinite weight it is 1 and 0.
-    """
-    fails, holds = (-math.inf, 0.0) if weight == math.inf else (0.0, weight)
-    gate = Gate(False, frozenset([proposition])) if isinstance(proposition, int) else proposition
+    width: int
+    weighted: list[Shape] = field(default_factory=list)
+    constraints: list[Shape] = field(default_factory=list)
+    definitions: list[Shape] = field(default_factory=list)
+    """For each auxiliary variable, a constraint that holds exactly where it is true."""
+    _known: dict[Gate, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, proposition: Proposition, width: int, hard: bool) -> Shapes:
+        gate = (
+            Gate(False, frozenset([proposition])) if isinstance(proposition, int) else proposition
+        )
+        shapes = cls(width)
+        own = _without_auxiliaries(gate, hard)
+        if own is None:
+            own = [_junction(gate.every, frozenset(map(shapes._literal, gate.parts)))]
+        (shapes.constraints if hard else shapes.weighted).extend(own)
+        return shapes
+
+    def _literal(self, proposition: Proposition) -> int:
+        """A literal that holds exactly where the proposition does."""
+        if isinstance(proposition, int):
+            return proposition
+        if not proposition.every:
+            return self._literal(opposite(proposition)) ^ 1
+        if proposition not in self._known:
+            self._known[proposition] = self._define(proposition)
+        return self._known[proposition]
+
+    def _define(self, conjunction: Gate) -> int:
+        small = len(atoms_of(conjunction)) <= _SMALL_TABLE
+        parts = frozenset(() if small else map(self._literal, conjunction.parts))
+        atom = self.width + len(self.definitions)
+        if small:
+            shape = _table(conjunction)
+            tied = np.stack([~shape.multiples, shape.multiples], axis=-1)
+            self.constraints.append(Shape(ints([*shape.atoms, atom]), tied))
+        else:
+            shape = _junction(True, parts)
+            clauses = [[2 * atom + 1, *(p ^ 1 for p in parts)], *([2 * atom, p] for p in parts)]
+            self.constraints += [_junction(False, frozenset(clause)) for clause in clauses]
+        self.definitions.append(shape)
+        return 2 * atom + 1
+
+
+def _without_auxiliaries(gate: Gate, hard: bool) -> list[Shape] | None:
     literals, inner = split(gate)
     if not inner:
-        return [_junction(gate.every, literals, fails, holds)]
-    atoms = sorted(atoms_of(gate))
-    fits = len(atoms) <= limits.MOST_TABLE_ATOMS
-    if len(atoms) > _SMALL_TABLE:
+        return [_junction(gate.every, literals)]
+    size = len(atoms_of(gate))
+    fits = size <= limits.MOST_TABLE_ATOMS
+    if size > _SMALL_TABLE:
         try:
-            return _expansion(gate, weight, 8 * len(atoms) + (0 if fits else 2**20))
+            return _expansion(gate, hard, 8 * size if fits else 32 * size + _LONG_EXPANSION)
         except TooLongError:
             pass
-    if not fits:
-        raise LimitError(
-            f"a grounding of this formula ties {len(atoms):,} atoms together, and a table holds "
-            f"{limits.MOST_TABLE_ATOMS}; give the body of its quantifier a predicate of its own, "
-            "as in `Both(x, y) <=> R(x, y) ^ S(y).`"
-        )
-    return [Shape(ints(atoms), np.where(truth_table(gate, atoms), holds, fails))]
+    return [_table(gate)] if fits else None
 
 
-def _expansion(gate: Gate, weight: float, most: int) -> list[Shape]:
-    if weight == math.inf:
+def _table(gate: Gate) -> Shape:
+    atoms = sorted(atoms_of(gate))
+    return Shape(ints(atoms), truth_table(gate, atoms))
+
+
+def _expansion(gate: Gate, hard: bool, most: int) -> list[Shape]:
+    if hard:
         clauses = (frozenset(literal ^ 1 for literal in term) for term in failures(gate, most))
-        return [_junction(False, clause, -math.inf, 0.0) for clause in clauses]
-    terms = polynomial(gate, most).items()
-    return [_junction(True, term, 0.0, times * weight) for term, times in terms]
+        return [_junction(False, clause) for clause in clauses]
+    return [_junction(True, term, times) for term, times in polynomial(gate, most).items()]
 
 
-def _junction(every: bool, term: Term, fails: float, holds: float) -> Shape:
+def _junction(every: bool, term: Term, times: int = 1) -> Shape:
     literals = np.sort(ints(list(term)))
-    needed = len(term) if every else 1
-    weights = np.where(np.arange(len(term) + 1) >= needed, holds, fails)
+    multiples = times * (np.arange(len(term) + 1) >= (len(term) if every else 1))
     if not term:
-        return Shape(literals, weights.reshape(()))
-    return Shape(literals >> 1, weights, literals & 1)
+        return Shape(literals, multiples.reshape(()))
+    return Shape(literals >> 1, multiples, literals & 1)

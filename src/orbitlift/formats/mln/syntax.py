@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -24,7 +25,7 @@ from orbitlift.formats.mln.formulas import (
 )
 from orbitlift.formats.text import Text, quote, without_comments
 
-WORD = r"\w[\w'-]*(?:\.\w[\w'-]*)*"
+WORD = r"(?:-(?=\d))?\w[\w'-]*(?:\.\w[\w'-]*)*"
 STRING = r'"[^"\n]*"'
 
 # A quantifier reaches as far right as it can, because LALR settles a conflict by shifting.
@@ -64,14 +65,17 @@ _UNFINISHED = re.compile(r"(?:[=>^,]|(?:\)|[^\s=]\s+)[vV])$")
 _CONTINUES = re.compile(r"\^|=>|<=>|\{|[vV]\s+[^\s=]")
 
 
+def lines_of(text: Text) -> Iterator[tuple[int, str]]:
+    """The lines with more than comments, and their numbers. Accents are joined to their letters."""
+    lines = unicodedata.normalize("NFC", without_comments(text)).split("\n")
+    return ((number, line) for number, line in enumerate(map(str.strip, lines), 1) if line)
+
+
 def statements(text: Text) -> Iterator[tuple[int, str]]:
     """Each statement with its first line. Open brackets and operators join lines."""
     held: list[str] = []
     first = depth = 0
-    for number, line in enumerate(without_comments(text).split("\n"), 1):
-        line = line.strip()
-        if not line:
-            continue
+    for number, line in lines_of(text):
         if (
             held
             and depth <= 0

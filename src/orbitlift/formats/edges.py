@@ -1,0 +1,127 @@
+"""Reads a graph from a list of edges, as people type it or a spreadsheet saves it.
+
+Two nodes on a line are an edge, and one is a node that may have none. A header says which columns
+hold the nodes and where the list begins. Without one, a title is hard to tell from an edge, so a
+first line that is unlike the others is refused.
+"""
+
+from __future__ import annotations
+
+import csv
+import re
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitlift.errors import InputError, note
+from orbitlift.formats.text import Text, quote
+from orbitlift.graphs import Graph, numbered, ordered
+from orbitlift.model.arrays import distinct_rows
+
+_HEADERS = [("source", "target"), ("from", "to"), ("node1", "node2"), ("src", "dst")]
+_MOST_TITLE_ROWS = 20
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_CONTENT = re.compile(r'(?:[^"#]+|"[^"]*"?)*')  # up to a comment
+_INTEGER = re.compile(r"-?[0-9]{1,18}")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    separator: str | None
+    """None where only white space sets the cells apart."""
+
+
+def read_edges(text: Text) -> Graph:
+    rows = _rows(text)
+    if header := _find_header(rows):
+        place, columns = header
+        rows = _under_header(text, rows[place], rows[place + 1 :], columns)
+    else:
+        rows = [row._replace(cells=_nodes(text, row)) for row in rows]
+        _refuse_title(text, rows)
+    listed = [[int(c) if _INTEGER.fullmatch(c) else c for c in row.cells] for row in rows]
+    nodes = ordered(node for cells in listed for node in cells)
+    if not nodes:
+        raise InputError(f"{text.name}: it lists no nodes")
+    graph = numbered(nodes, [(cells[0], cells[1]) for cells in listed if len(cells) == 2])
+    if len(distinct_rows(np.sort(graph.edges))[0]) < len(graph.edges):
+        note(f"{text.name} repeats an edge; each copy is a factor")
+    return graph
+
+
+def _rows(text: Text) -> list[Row]:
+    rows, separators = list[Row](), "\t;,"  # a comma comes last, since it may be a decimal one
+    for number, line in enumerate(unicodedata.normalize("NFC", text.data.decode()).split("\n"), 1):
+        if not rows and (declared := _SEPARATOR_LINE.fullmatch(line.strip(" "))):
+            separators = declared[1]
+            continue
+        line = _CONTENT.findall(line)[0].removesuffix(" {}")  # NetworkX's empty attributes
+        unquoted = re.sub(r'"[^"]*"', "", line)
+        unquoted = re.sub(r"\s*([,;])\s*", r"\1", unquoted) if len(separators) > 1 else unquoted
+        separator = next((mark for mark in separators if mark in unquoted.strip()), None)
+        try:
+            if separator:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            else:
+                cells = [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', line)]
+        except (csv.Error, ValueError) as error:
+            raise text.error(number, str(error)) from None
+        if any(cells := [cell.strip() for cell in cells]):
+            rows.append(Row(number, cells, separator))
+    return rows
+
+
+def _find_header(rows: list[Row]) -> tuple[int, list[int]] | None:
+    """The header's place among the rows, and the columns of an edge's two ends."""
+    for place, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        names = [re.sub(r"[\s_]", "", cell.lower()) for cell in row.cells]
+        for ends in _HEADERS:
+            if set(ends) <= set(names):
+                return place, [names.index(end) for end in ends]
+    return None
+
+
+def _under_header(text: Text, header: Row, rows: list[Row], columns: list[int]) -> list[Row]:
+    if others := [cell for i, cell in enumerate(header.cells) if cell and i not in columns]:
+        note(f"{text.name}: only the nodes are read, and not {', '.join(map(quote, others))}")
+    kept = []
+    for row in rows:
+        if row.cells == header.cells:  # repeated on a new page, or where two files were joined
+            continue
+        if len(row.cells) == 1:
+            kept.append(row)
+        elif any(row.cells[len(header.cells) :]) or (others and row.separator != header.separator):
+            raise text.error(row.line, f"its columns do not match the header on line {header.line}")
+        else:
+            ends = (row.cells[column] for column in columns if column < len(row.cells))
+            kept.append(row._replace(cells=list(filter(None, ends))))
+    return kept
+
+
+def _nodes(text: Text, row: Row) -> list[str]:
+    nodes = list(filter(None, row.cells))
+    if len(nodes) > 2:
+        advice = "put # before a title, or name the columns in a header with `source` and `target`"
+        raise text.error(row.line, f"expected two nodes, but found {len(nodes)} columns; {advice}")
+    return nodes
+
+
+def _refuse_title(text: Text, rows: list[Row]) -> None:
+    """Raises if the first row has nodes of its own and is written in another way than the rest."""
+    if len(rows) < 2:
+        return
+    first, rest = rows[0], rows[1:]
+    nodes = {cell for row in rest for cell in row.cells}
+    separators = {row.separator for row in rest if len(row.cells) == 2}
+    numbers = [all(map(_INTEGER.fullmatch, cells)) for cells in (first.cells, nodes)]
+    if not nodes.isdisjoint(first.cells) or numbers[0]:
+        return
+    set_apart = len(first.cells) == 2 and separators and first.separator not in separators
+    if numbers[1] or set_apart or (len(first.cells) == 1 and first.separator):
+        raise text.error(first.line, "this seems to be a title or a header; put # in front of it")
+    note(
+        f"{text.where(first.line)}: {quote(first.cells[0])} is read as a node; "
+        "if this line is a title or a header, put # in front of it"
+    )

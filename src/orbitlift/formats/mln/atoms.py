@@ -1,0 +1,151 @@
+"""Numbers a network's ground atoms, and looks up what is known of them.
+
+A constant is its place in its domain, and an atom's key is its place among its predicate's atoms.
+Of a closed predicate, only the atoms that the database lists get variables.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitlift.errors import InputError
+from orbitlift.formats import limits
+from orbitlift.formats.mln.database import Facts
+from orbitlift.formats.mln.formulas import Equality, Leaf, Literal, Term, Variable
+from orbitlift.formats.mln.network import Network
+from orbitlift.formats.mln.relations import FAILS, HOLDS, OPEN, Columns, Relation, find
+from orbitlift.model.arrays import Array, ints
+from orbitlift.model.naming import TRUTH
+from orbitlift.model.variables import Atoms, Variables
+
+
+@dataclass(frozen=True)
+class Listed:
+    """The atoms of a closed predicate that have variables."""
+
+    keys: Array
+    truth: Array
+
+
+class GroundAtoms:
+    def __init__(self, network: Network, facts: Facts, observed: bool) -> None:
+        """Unless the facts are `observed`, the atoms that they list stay open."""
+        self.network, self.names, self.variable_count = network, Variables(), 0
+        self._places = {
+            name: {constant: place for place, constant in enumerate(constants)}
+            for name, constants in network.domains.items()
+        }
+        self._listed: dict[str, Listed] = {}
+        self._first_variable: dict[str, int] = {}
+        self._first_name: dict[str, int] = {}
+        for name, predicate in network.predicates.items():
+            with network.text.at_line(predicate.line):
+                self._add(name, facts, observed)
+
+    def _add(self, name: str, facts: Facts, observed: bool) -> None:
+        domains = self.network.predicates[name].domains
+        if empty := [domain for domain in domains if not self._places[domain]]:
+            raise InputError(
+                f"the domain {empty[0]} has no constants; list them, as in "
+                f"`{empty[0]} = {{A, B}}`, or give a .db file that holds some"
+            )
+        limits.check(len(self.names) + self.size(name), limits.MOST_ATOMS, "ground atoms")
+        if name in self.network.closed:
+            listed = facts.get(name, {})
+            arguments = [
+                np.array([self._places[domain][row[column]] for row in listed], np.int64)
+                for column, domain in enumerate(domains)
+            ]
+            keys = np.broadcast_to(self._key(name, arguments), len(listed))
+            known: dict[bool | None, int] = {True: HOLDS, False: FAILS} if observed else {}
+            truth = np.array([known.get(truth, OPEN) for truth in listed.values()], np.int8)
+            self._listed[name] = Listed(np.sort(keys), truth[np.argsort(keys)])
+        self._first_name[name], self._first_variable[name] = len(self.names), self.variable_count
+        self.variable_count += len(facts.get(name, ())) if name in self._listed else self.size(name)
+        limits.check(self.variable_count, limits.MOST_VARIABLES, "ground atoms")
+        self.names.add(Atoms(name, *(self._places[domain] for domain in domains)), TRUTH)
+
+    def shape(self, predicate: str) -> list[int]:
+        return [len(self._places[d]) for d in self.network.predicates[predicate].domains]
+
+    def size(self, predicate: str) -> int:
+        return math.prod(self.shape(predicate))
+
+    def reach(self, variable: Variable) -> int:
+        """How many constants a variable ranges over. One will do if it is in no atom."""
+        domain = self.network.domain_of.get(variable)
+        return 1 if domain is None else len(self._places[domain])
+
+    def keys(self, predicate: str) -> Array:
+        """Of the atoms that have variables, in the order of those."""
+        listed = self._listed.get(predicate)
+        return listed.keys if listed else np.arange(self.size(predicate))
+
+    def first_variable(self, predicate: str) -> int:
+        return self._first_variable[predicate]
+
+    def kept(self) -> Array:
+        """The positions of the names that have variables."""
+        return np.concatenate([self.keys(name) + first for name, first in self._first_name.items()])
+
+    def is_sparse(self, leaf: Leaf) -> bool:
+        """Whether the leaf's atom is false but for a list of exceptions."""
+        return isinstance(leaf, Equality) or leaf.predicate in self._listed
+
+    def relation(self, leaf: Leaf) -> Relation:
+        """The values of a sparse leaf's variables at which its atom may hold."""
+        terms = self.terms(leaf)
+        if isinstance(leaf, Literal):
+            listed, shape = self._listed[leaf.predicate], self.shape(leaf.predicate)
+            arguments = np.unravel_index(listed.keys, shape) if shape else ()
+            truth = listed.truth
+        else:
+            variables = [term for term in terms if isinstance(term, Variable)]
+            arguments = (np.arange(self.reach(variables[0]) if variables else 1),) * 2
+            truth = np.full(len(arguments[0]), HOLDS)
+        columns: Columns = {}
+        fits = truth != FAILS
+        for term, argument in zip(terms, arguments, strict=True):
+            known = columns.setdefault(term, argument) if isinstance(term, Variable) else term
+            fits &= argument == known
+        return Relation({v: ints(column[fits]) for v, column in columns.items()}, truth[fits])
+
+    def look_up(self, leaf: Leaf, columns: Columns, rows: int) -> tuple[Array, Array]:
+        """The truth of a leaf's atom in each row, and its variable where that is open."""
+        arguments = [columns[t] if isinstance(t, Variable) else t for t in self.terms(leaf)]
+        if isinstance(leaf, Equality):
+            truth = np.where(arguments[0] == arguments[1], HOLDS, FAILS)
+            return np.broadcast_to(truth, rows), np.zeros(rows, np.int32)
+        first, listed = self._first_variable[leaf.predicate], self._listed.get(leaf.predicate)
+        if not listed:
+            variables = self._key(leaf.predicate, arguments) + first
+            return np.broadcast_to(np.int8(OPEN), rows), ints(np.broadcast_to(variables, rows))
+        keys = self._key(leaf.predicate, [np.asarray(column, np.int64) for column in arguments])
+        places = find(listed.keys, np.broadcast_to(keys, rows))
+        return np.append(listed.truth, FAILS)[places], ints(first + places)
+
+    def terms(self, leaf: Leaf) -> list[Variable | int]:
+        """The leaf's terms, with each constant as its place."""
+        if isinstance(leaf, Literal):
+            domains = self.network.predicates[leaf.predicate].domains
+        elif typed := [self.network.domain_of[t] for t in leaf.terms if isinstance(t, Variable)]:
+            domains = (typed[0], typed[0])
+        else:
+            return [0, int(leaf.terms[0] != leaf.terms[1])]
+        return list(map(self._term, leaf.terms, domains))
+
+    def _term(self, term: Term, domain: str) -> Variable | int:
+        if isinstance(term, Variable):
+            return term
+        if term not in self._places[domain]:
+            raise InputError(f"the constant {term} is not in the domain {domain}")
+        return self._places[domain][term]
+
+    def _key(self, predicate: str, arguments: list[Array] | list[Array | int]) -> Array | int:
+        key: Array | int = 0
+        for size, argument in zip(self.shape(predicate), arguments, strict=True):
+            key = key * size + argument
+        return key

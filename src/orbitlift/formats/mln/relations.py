@@ -1,0 +1,129 @@
+"""The few operations of a relational database that grounding needs, on columns of constants."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orbitlift.formats import limits
+from orbitlift.formats.mln.formulas import Variable
+from orbitlift.model.arrays import Array, distinct, row_keys, spans
+
+Columns = dict[Variable, Array]
+
+FAILS, HOLDS, OPEN = range(3)
+
+_BYTES_PER_CELL = 24  # of a join: a column, and the indices that it is made from
+
+
+@dataclass(frozen=True)
+class Relation:
+    """Distinct rows, each of which `HOLDS` or is `OPEN`. All other rows fail."""
+
+    columns: Columns
+    truth: Array
+
+
+@dataclass(frozen=True)
+class Bindings:
+    """A set of groundings. Row i stands for `times[i]` of them with each value of `unbound`."""
+
+    columns: Columns
+    times: Array
+    unbound: dict[Variable, int]
+    """The variables without a column, and how many constants each ranges over."""
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def binds(self, relation: Relation) -> bool:
+        return relation.columns.keys() <= self.columns.keys()
+
+    def take(self, rows: Array) -> Bindings:
+        columns = {variable: column[rows] for variable, column in self.columns.items()}
+        return replace(self, columns=columns, times=self.times[rows])
+
+    def matches(self, relation: Relation) -> tuple[Array, Array, Array]:
+        """An order of the relation's rows, and for each own row a run of those that agree."""
+        shared = [variable for variable in relation.columns if variable in self.columns]
+        both = [np.concatenate([relation.columns[v], self.columns[v]]) for v in shared]
+        size = len(relation.truth)
+        theirs, ours = np.split(_keys(both, size + len(self)), [size])
+        order = np.argsort(theirs)
+        firsts = np.searchsorted(theirs[order], ours)
+        return order, firsts, np.searchsorted(theirs[order], ours, "right") - firsts
+
+    def join(self, relation: Relation) -> tuple[Bindings, Array, Array]:
+        """The groundings within the relation, with the own row and the truth of each."""
+        order, firsts, sizes = self.matches(relation)
+        cells = int(sizes.sum()) * (len(self.columns) + len(relation.columns))
+        limits.check(cells, limits.MOST_GROUND_LITERALS, "constants in the joins of this formula")
+        limits.reserve(_BYTES_PER_CELL * cells, "this formula")
+        ours, theirs = np.repeat(np.arange(len(self)), sizes), order[spans(firsts, sizes)]
+        joined = self.take(ours)
+        added = {v: column[theirs] for v, column in relation.columns.items() if v in self.unbound}
+        unbound = {v: size for v, size in self.unbound.items() if v not in added}
+        return Bindings(joined.columns | added, joined.times, unbound), ours, relation.truth[theirs]
+
+    def outside(self, relation: Relation) -> Bindings:
+        """The rows that are not in a relation whose variables are all bound."""
+        return self.take(self.matches(relation)[2] == 0)
+
+    def onto(self, needed: Collection[Variable]) -> Bindings:
+        """Forgets the other columns, and merges the rows that then are equal."""
+        columns = {v: column for v, column in self.columns.items() if v in needed}
+        if len(columns) == len(self.columns):
+            return self
+        first, which = distinct(_keys(list(columns.values()), len(self)))
+        merged = {variable: column[first] for variable, column in columns.items()}
+        return replace(self, columns=merged, times=_add_up(self.times, which, len(first)))
+
+    def spread_size(self, variables: Collection[Variable]) -> int:
+        """The number of rows that `spread` gives."""
+        return len(self) * math.prod(self.unbound.get(variable, 1) for variable in variables)
+
+    def spread(self, variables: Collection[Variable], most_rows: int) -> Iterator[Bindings]:
+        """Gives each of the variables a column with all its constants, in parts of bounded size."""
+        variable = next((v for v in variables if v in self.unbound), None)
+        size = 1 if variable is None else self.unbound[variable]
+        step = max(most_rows * len(self) // max(self.spread_size(variables), 1), 1)
+        for start in range(0, len(self), step):
+            rows = slice(start, start + step)
+            columns = {v: np.repeat(column[rows], size) for v, column in self.columns.items()}
+            unbound = {v: reach for v, reach in self.unbound.items() if v is not variable}
+            part = Bindings(columns, np.repeat(self.times[rows], size), unbound)
+            if variable is None:
+                yield part
+            else:
+                columns[variable] = np.tile(np.arange(size, dtype=np.int32), len(part) // size)
+                yield from part.spread(variables, most_rows)
+
+    def counted(self, excluded: list[Relation]) -> Array:
+        """For each row, its groundings that are in none of the relations.
+
+        Those outside a relation are all less those inside it, so only the insides are listed.
+        """
+        if not excluded or not len(self):
+            return self.times * math.prod(self.unbound.values())
+        first, *rest = excluded
+        inside, rows, _ = self.join(first)
+        return self.counted(rest) - _add_up(inside.counted(rest), rows, len(self))
+
+
+def find(keys: Array, wanted: Array) -> Array:
+    """The place of each wanted key among ascending ones, or -1."""
+    places = np.searchsorted(keys, wanted)
+    return np.where(np.append(keys, -1)[places] == wanted, places, -1)
+
+
+def _keys(columns: list[Array], rows: int) -> Array:
+    return row_keys(np.array(columns).reshape(len(columns), rows).T)
+
+
+def _add_up(counts: Array, which: Array, size: int) -> Array:
+    sums = np.zeros(size, counts.dtype)
+    np.add.at(sums, which, counts)
+    return sums
