@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import orbitlift as ol
-from orbitlift.model.factor_graph import model_of, variables_of
+from orbitlift.model.factor_graph import model_of, naming_of
 from reference.encoding import colored_graph
 
 SHUFFLES = 60
@@ -27,7 +27,7 @@ def orbit_jump(
         stabilizer_order = graph.count_automorphisms(color=state + factor_colours)
         return float(arrays.log_weights(np.array(state))) - math.log(stabilizer_order)
 
-    state = variables_of(model).encode_state(start).tolist()
+    state = naming_of(model).encode_state(start).tolist()
     mass = log_mass(state)
     while True:
         proposal = state

@@ -38,6 +38,14 @@ def test_unread_columns_and_a_possible_title_earn_notes():
 
 
 @pytest.mark.parametrize(
+    ("content", "cause"), [("Al Bo\nbo Al", "two nodes"), ("1 2\n2 n/a", "most nodes are numbers")]
+)
+def test_a_likely_slip_earns_a_note(content, cause):
+    with pytest.warns(UserWarning, match=cause):
+        assert len(edges_of(content)) == 2
+
+
+@pytest.mark.parametrize(
     ("content", "line"),
     [
         ("My friends\na,b\nb,c", 1),

@@ -13,6 +13,7 @@ import pytest
 import orbitlift as ol
 from orbitlift.cli import main
 from orbitlift.cli.inputs import assignment
+from orbitlift.formats.reading import Contents
 
 COMMAND = [sys.executable, "-m", "orbitlift"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and terminals")
@@ -106,7 +107,7 @@ def test_unused_evidence_earns_a_hint(run):
 def test_names_cannot_drive_the_terminal(run, monkeypatch):
     model = ol.FactorGraph()
     model.add_variables(["\x1b[2J", "[bold]b"], ["\x07", "y"])
-    monkeypatch.setattr("orbitlift.formats.read_with_evidence", lambda *_, **__: (model, {}))
+    monkeypatch.setattr("orbitlift.formats.read_with_evidence", lambda *_, **__: Contents(model))
     for line in ("mar m", "mpe m", "orbits m", "symmetry m", "pr m --observe z=1"):
         outcome = run(line)
         shown = outcome.out + outcome.err

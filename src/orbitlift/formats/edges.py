@@ -45,6 +45,8 @@ def read_edges(text: Text) -> Graph:
     nodes = ordered(node for cells in listed for node in cells)
     if not nodes:
         raise InputError(f"{text.name}: it lists no nodes")
+    text.note_encoding(nodes)
+    _note_lookalikes(text, nodes)
     graph = numbered(nodes, [(cells[0], cells[1]) for cells in listed if len(cells) == 2])
     if len(distinct_rows(np.sort(graph.edges))[0]) < len(graph.edges):
         note(f"{text.name} repeats an edge; each copy is a factor")
@@ -54,13 +56,17 @@ def read_edges(text: Text) -> Graph:
 def _rows(text: Text) -> list[Row]:
     rows, separators = list[Row](), "\t;,"  # a comma comes last, since it may be a decimal one
     for number, line in enumerate(unicodedata.normalize("NFC", text.data.decode()).split("\n"), 1):
+        if line.startswith("```"):  # the fence around a list that was copied from Markdown
+            continue
         if not rows and (declared := _SEPARATOR_LINE.fullmatch(line.strip(" "))):
             separators = declared[1]
             continue
         line = _CONTENT.findall(line)[0].removesuffix(" {}")  # NetworkX's empty attributes
         unquoted = re.sub(r'"[^"]*"', "", line)
-        unquoted = re.sub(r"\s*([,;])\s*", r"\1", unquoted) if len(separators) > 1 else unquoted
-        separator = next((mark for mark in separators if mark in unquoted.strip()), None)
+        if re.search(r'(?:^|[\s,;])"', unquoted):
+            raise text.error(number, "a quote is not closed on this line")
+        tight = re.sub(r"\s*([,;])\s*", r"\1", unquoted)  # a tab beside a comma is only padding
+        separator = next((mark for mark in separators if mark in tight), None)
         try:
             if separator:
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -125,3 +131,16 @@ def _refuse_title(text: Text, rows: list[Row]) -> None:
         f"{text.where(first.line)}: {quote(first.cells[0])} is read as a node; "
         "if this line is a title or a header, put # in front of it"
     )
+
+
+def _note_lookalikes(text: Text, nodes: list[int | str]) -> None:
+    """Points at a node that is likely a slip: another spelling, or a word among numbers."""
+    words = [node for node in nodes if isinstance(node, str)]
+    if 0 < len(words) <= len(nodes) / 2:
+        note(f"{text.name}: {quote(words[0])} is read as a node, although most nodes are numbers")
+    spellings: dict[str, str] = {}
+    for word in words:
+        bare = unicodedata.normalize("NFKC", word).casefold().strip(" .*_`'")
+        if (other := spellings.setdefault(bare, word)) != word:
+            note(f"{text.name}: {quote(other)} and {quote(word)} are read as two nodes")
+            return

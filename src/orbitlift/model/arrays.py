@@ -83,8 +83,11 @@ def row_keys(rows: Array) -> Array:
 
 def distinct(keys: Array) -> tuple[Array, Array]:
     """A position of each distinct key, in the keys' order, and each key's rank among them."""
-    if len(keys) and keys.min() >= 0 and keys.max() < 2 * len(keys) + 64:
-        position = np.full(int(keys.max()) + 1, -1)
+    low, high = (keys.min(), keys.max()) if len(keys) else (-1, 0)
+    if low == high:
+        return np.array([len(keys) - 1]), np.zeros(len(keys), np.int32)
+    if low >= 0 and high < 2 * len(keys) + 64:
+        position = np.full(int(high) + 1, -1)
         position[keys] = np.arange(len(keys))
         seen = position >= 0
         return position[seen], ints(np.cumsum(seen) - 1)[keys]

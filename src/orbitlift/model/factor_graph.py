@@ -81,11 +81,11 @@ class FactorGraph:
         if not len(positions):
             return
         self._check_no_repeats(positions)
-        variables, cards = self._naming.variables_at(positions), self._naming.cards
-        shape = tuple(cards[variables[0]].tolist())
+        variables = self._naming.variables_at(positions)
+        shape = tuple(len(self._variables.values(position)) for position in positions[0].tolist())
         if weights.shape not in (shape, (math.prod(shape),)):
             raise InputError(f"the table has shape {weights.shape}, but its scope needs {shape}")
-        if (cards[variables] != shape).any():
+        if len(variables) > 1 and (self._naming.cards[variables] != shape).any():
             raise InputError(f"the scopes do not all fit the table's shape {shape}")
         self._add(Tables.sharing(weights.reshape(shape), variables))
 
@@ -251,13 +251,11 @@ def _log_weights(table: ArrayLike, log: bool) -> Array:
         weights = np.array(table, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"weights must be an array of numbers: {error}") from None
-    if np.isnan(weights).any():
-        raise InputError("a weight is NaN")
-    if (weights == np.inf).any():
-        raise InputError("a weight is infinite")
+    if not (top := weights.max(initial=0)) < np.inf:
+        raise InputError("a weight is NaN" if np.isnan(top) else "a weight is infinite")
     if log:
         return weights
-    if (weights < 0).any():
-        raise InputError(f"the weight {weights.min()} is negative")
+    if (least := weights.min(initial=1)) < 0:
+        raise InputError(f"the weight {least} is negative")
     with np.errstate(divide="ignore"):
         return np.asarray(np.log(weights))

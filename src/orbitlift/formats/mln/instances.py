@@ -81,7 +81,8 @@ def _connected(
     for part, batches in enumerate(parts):
         for number, batch in enumerate(batches[1:], 1):
             kinds[batch.rows, part] = number
-    for rows in runs(row_keys(kinds) if kinds.any() else np.zeros(size, bool)):
+    mixed = any(len(batches) > 1 for batches in parts)
+    for rows in runs(row_keys(kinds) if mixed else np.zeros(size, bool)):
         chosen = [batches[kind] for batches, kind in zip(parts, kinds[rows[0]], strict=True)]
         blocks = [
             batch.atoms[np.searchsorted(batch.rows, rows)]
@@ -151,7 +152,8 @@ def _side_by_side(
         renamed(batch.proposition, range(offset, offset + batch.width))
         for batch, offset in zip(batches, offsets, strict=False)
     ]
-    return Batch.of(connect(parts), rows, np.hstack([np.zeros((len(rows), 0), np.int32), *blocks]))
+    columns = np.concatenate([np.zeros((0, len(rows)), np.int32), *(block.T for block in blocks)])
+    return Batch.of(connect(parts), rows, columns.T)  # each column in one piece, which is quicker
 
 
 def _without_repeats(batch: Batch) -> Iterator[Batch]:
@@ -167,7 +169,7 @@ def _without_repeats(batch: Batch) -> Iterator[Batch]:
         yield batch
         return
     if not repeats.all():
-        yield Batch(batch.proposition, batch.rows[~repeats], atoms.compress(~repeats, axis=0))
+        yield Batch(batch.proposition, batch.rows[~repeats], atoms.T.compress(~repeats, axis=1).T)
     rows, atoms = batch.rows[repeats], atoms[repeats]
     order = np.argsort(atoms, kind="stable")
     fresh = np.diff(np.take_along_axis(atoms, order, 1), prepend=-1) != 0

@@ -88,18 +88,18 @@ class Bindings:
     def spread(self, variables: Collection[Variable], most_rows: int) -> Iterator[Bindings]:
         """Gives each of the variables a column with all its constants, in parts of bounded size."""
         variable = next((v for v in variables if v in self.unbound), None)
-        size = 1 if variable is None else self.unbound[variable]
+        if variable is None:
+            yield self
+            return
+        size = self.unbound[variable]
         step = max(most_rows * len(self) // max(self.spread_size(variables), 1), 1)
         for start in range(0, len(self), step):
             rows = slice(start, start + step)
             columns = {v: np.repeat(column[rows], size) for v, column in self.columns.items()}
             unbound = {v: reach for v, reach in self.unbound.items() if v is not variable}
             part = Bindings(columns, np.repeat(self.times[rows], size), unbound)
-            if variable is None:
-                yield part
-            else:
-                columns[variable] = np.tile(np.arange(size, dtype=np.int32), len(part) // size)
-                yield from part.spread(variables, most_rows)
+            columns[variable] = np.tile(np.arange(size, dtype=np.int32), len(part) // size)
+            yield from part.spread(variables, most_rows)
 
     def counted(self, excluded: list[Relation]) -> Array:
         """For each row, its groundings that are in none of the relations.

@@ -54,10 +54,10 @@ class Shape:
 
     def _factors(self, variables: Array, tables: Array, which: Array) -> Factors:
         whole = np.array_equal(self.atoms, np.arange(variables.shape[1]))
-        scopes = ints(variables if whole else variables[:, self.atoms])
+        scopes = variables if whole else variables[:, self.atoms]
         if self.values is None:
             return Tables(tables, which, scopes)
-        return Counts(tables, which, scopes, np.tile(self.values, (len(scopes), 1)))
+        return Counts(tables, which, scopes, np.broadcast_to(self.values, scopes.shape))
 
 
 @dataclass
