@@ -24,6 +24,7 @@ lint: $(VENV)/with-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 	"$(BIN)/clang-format" --dry-run --Werror $(NATIVE)
 
 format: $(VENV)/with-lint
@@ -54,7 +55,7 @@ $(VENV)/with-%: $(VENV)/built
 # Sanitizers, for Linux with GCC. Python itself is not instrumented, so their runtime is preloaded
 # and leaks are not reported. `python -S` keeps the editable install from hiding the special build,
 # and `setarch -R` gives the thread sanitizer the address layout that it needs.
-NATIVE_TESTS ?= tests --ignore=tests/front --ignore=tests/test_docs.py
+NATIVE_TESTS ?= tests --ignore=tests/cli --ignore=tests/drawing --ignore=tests/test_docs.py
 # The kernels' frequency tests take millions of steps on one thread, which has no race to find.
 THREAD_TESTS ?= $(NATIVE_TESTS) --ignore=tests/formats --ignore=tests/sampling/test_kernels.py
 PACKAGES = $$("$(BIN)/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')

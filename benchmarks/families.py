@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import orbitlift as ol
-from orbitlift.graphs import row_pairs
-from orbitlift.model.factor_graph import model_of
+from orbitlift.graph.edge_lists import row_pairs
+from orbitlift.graph.factor_graph import model_of
 
 Family = Callable[[int], ol.FactorGraph]
 
@@ -33,10 +33,10 @@ def ground(family: Family, size: int) -> Ground:
     model, rng = model_of(family(size)), np.random.default_rng(0)
     names = rng.permutation(model.size).astype(np.int32)
     tables = []
-    for group in model.tables:
-        for which in np.unique(group.which):
-            rows = rng.permutation(np.flatnonzero(group.which == which))
-            tables.append((group.weights[which], names[group.scopes[rows]]))
+    for batch in model.tables:
+        for which in np.unique(batch.which):
+            rows = rng.permutation(np.flatnonzero(batch.which == which))
+            tables.append((batch.weights[which], names[batch.scopes[rows]]))
     return Ground(model.cards[np.argsort(names)].tolist(), tables)
 
 

@@ -10,8 +10,8 @@ import orbitlift as ol
 from benchmarks.families import rook
 from benchmarks.harness import Bench, Result, at_least, figure, table, targets
 from benchmarks.solvers import load_orbitlift
-from orbitlift.budget import Budget
-from orbitlift.parallel import largest_bundle, run_all
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.workers import largest_bundle, run_all
 
 ROWS, COLUMNS = 5, range(6, 14)  # the board widens until its sum takes a third of the cap
 EMPTY_PIECES = 300

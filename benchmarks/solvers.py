@@ -13,17 +13,17 @@ import numpy as np
 import orbitlift as ol
 from benchmarks.families import Family, Ground, ground
 from benchmarks.harness import FULL_CAP, MEMORY_CAP
-from orbitlift.budget import Budget
-from orbitlift.exact.search import find_state
-from orbitlift.model.factor_graph import model_of
-from orbitlift.model.normalize import normalize
+from orbitlift.exact.solve.witness import find_state
+from orbitlift.graph.factor_graph import model_of
+from orbitlift.graph.normalize import normalize
+from orbitlift.runtime.budget import Budget
 
 LIMITS = {"jobs": 1, "memory_limit": MEMORY_CAP, "time_limit": 4 * FULL_CAP}
 
 
 def load_orbitlift() -> None:
     """Makes the imports that a first query would."""
-    for module in ("orbitlift.queries", "orbitlift.formats.dimacs", "numpy.ma", "numpy.random"):
+    for module in ("orbitlift.api.queries", "orbitlift.formats.dimacs", "numpy.ma", "numpy.random"):
         importlib.import_module(module)
 
 

@@ -14,7 +14,10 @@ class BigInt {
   std::string hex() const;
 
   bool is_zero() const { return limbs_.empty() && small_ == 0; }
-  std::size_t heap_bytes() const { return limbs_.size() * sizeof(std::uint32_t); }
+  std::size_t heap_bytes() const {
+    constexpr std::size_t kAllocatorsOwn = 16;
+    return limbs_.capacity() ? limbs_.capacity() * sizeof(std::uint32_t) + kAllocatorsOwn : 0;
+  }
 
   BigInt& operator+=(const BigInt& other) {
     if (limbs_.empty() && other.limbs_.empty() && small_ + other.small_ >= small_) {

@@ -18,7 +18,12 @@ class Poll {
   // One unit of work is a few nanoseconds.
   void tick(std::int64_t work) {
     work_ += work;
-    if (work_ >= next_look_) look_at_clock();
+    keep_alive(work);
+  }
+
+  // The same for work that no estimate is about, and that `work` therefore leaves out.
+  void keep_alive(std::int64_t work) {
+    if ((until_clock_ -= work) <= 0) read_clock();
   }
 
   // A measure of time that is the same in every run.
@@ -27,8 +32,8 @@ class Poll {
  private:
   using Clock = std::chrono::steady_clock;
 
-  void look_at_clock() {
-    next_look_ = work_ + 100'000;
+  void read_clock() {
+    until_clock_ = 100'000;
     if (!callback_ || Clock::now() - last_call_ < std::chrono::milliseconds(50)) return;
     // Elimination watches the underflow flag, which a callback that uses NumPy would clear.
     std::fexcept_t flags;
@@ -39,7 +44,7 @@ class Poll {
   }
 
   std::function<void()> callback_;
-  std::int64_t work_ = 0, next_look_ = 0;
+  std::int64_t work_ = 0, until_clock_ = 0;
   Clock::time_point last_call_ = Clock::now();
 };
 

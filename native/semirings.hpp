@@ -48,7 +48,7 @@ struct LogMax : Logarithmic {
   static void add(double& a, double b) { a = a < b ? b : a; }
 };
 
-struct Counting {
+struct Integers {
   using Value = BigInt;
   static BigInt zero() { return 0; }
   static BigInt one() { return 1; }

@@ -8,7 +8,7 @@ import igraph
 import numpy as np
 
 import orbitlift as ol
-from orbitlift.model.factor_graph import model_of
+from orbitlift.graph.factor_graph import model_of
 from reference.encoding import colored_graph
 
 

@@ -5,7 +5,7 @@ It has the paper's scope: two-valued variables, and tables that are symmetric in
 
 import igraph
 
-from orbitlift.model.factors import Model
+from orbitlift.graph.factors import Model
 
 
 def colored_graph(model: Model) -> tuple[igraph.Graph, list[int]]:
@@ -14,8 +14,8 @@ def colored_graph(model: Model) -> tuple[igraph.Graph, list[int]]:
     Colours 0 and 1 are left for the values, so a state followed by these colours encodes it.
     """
     edges, colours, palette = [], [], {}
-    for group in model.factors:
-        for which, scope in zip(group.which, group.scopes.tolist(), strict=True):
+    for batch in model.factors:
+        for which, scope in zip(batch.which, batch.scopes.tolist(), strict=True):
             edges += [(variable, model.size + len(colours)) for variable in scope]
-            colours.append(palette.setdefault(group.weights[which].tobytes(), len(palette) + 2))
+            colours.append(palette.setdefault(batch.weights[which].tobytes(), len(palette) + 2))
     return igraph.Graph(model.size + len(colours), edges), colours

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import orbitlift as ol
-from orbitlift.model.factor_graph import model_of, naming_of
+from orbitlift.graph.factor_graph import model_of, naming_of
 from reference.encoding import colored_graph
 
 SHUFFLES = 60

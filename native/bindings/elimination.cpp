@@ -1,4 +1,5 @@
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/unique_ptr.h>
 
 #include "bindings/common.hpp"
 #include "bindings/integers.hpp"
@@ -26,13 +27,16 @@ void bind_elimination(nb::module_ module) {
   nb::class_<Schedule>(module, "Schedule")
       .def(
           "__init__",
-          [](Schedule* self, const Model& model, const Input<int>& order, int given, int lanes) {
-            new (self) Schedule(model, to_vector(order), given, lanes);
+          [](Schedule* self, const Model& model, const Input<int>& order, int given, int lanes,
+             nb::handle callback) {
+            Poll poll = python_poll(callback);
+            new (self) Schedule(model, to_vector(order), given, lanes, poll);
           },
           nb::keep_alive<1, 2>())
       .def_ro("work", &Schedule::work)
       .def_ro("peak_cells", &Schedule::peak_cells)
       .def_ro("all_cells", &Schedule::all_cells)
+      .def_ro("peak_bits", &Schedule::peak_bits)
       .def_ro("width", &Schedule::width)
       .def("log_totals",
            [](const Schedule& self, const Input<int>& given, bool maximize, nb::handle callback) {
@@ -41,12 +45,12 @@ void bind_elimination(nb::module_ module) {
                  without_gil([&] { return log_totals(self, rows_of(given), maximize, poll); }));
            })
       .def("counts",
-           [](const Schedule& self, const Input<int>& given, const nb::list& weights,
+           [](const Schedule& self, const Input<int>& given, const nb::list& weights, double room,
               nb::handle callback) {
              Poll poll = python_poll(callback);
              const auto integers = from_python(weights);
              return to_python(
-                 without_gil([&] { return counts(self, rows_of(given), integers, poll); }));
+                 without_gil([&] { return counts(self, rows_of(given), integers, room, poll); }));
            })
       .def("marginals",
            [](const Schedule& self, const Input<int>& given, const Input<double>& shares, int asked,
@@ -56,12 +60,25 @@ void bind_elimination(nb::module_ module) {
                  [&] { return marginals(self, rows_of(given), shares.data(), asked, poll); });
              return std::pair(to_array(std::move(found.probabilities)), found.log_total);
            })
-      .def("complete", [](const Schedule& self, const Input<int>& given, bool maximize,
-                          std::uint64_t seed, nb::handle callback) {
-        Poll poll = python_poll(callback);
-        auto states =
-            without_gil([&] { return complete(self, rows_of(given), maximize, seed, poll); });
-        return to_array(std::move(states), {given.shape(0), self.model->cards.size()});
+      .def("complete",
+           [](const Schedule& self, const Input<int>& given, bool maximize, std::uint64_t seed,
+              nb::handle callback) {
+             Poll poll = python_poll(callback);
+             auto states =
+                 without_gil([&] { return complete(self, rows_of(given), maximize, seed, poll); });
+             return to_array(std::move(states), {given.shape(0), self.model->cards.size()});
+           })
+      .def(
+          "sampler",
+          [](const Schedule& self, bool maximize, nb::handle callback) {
+            return without_gil([&] { return make_sampler(self, maximize, python_poll(callback)); });
+          },
+          nb::keep_alive<0, 1>());
+
+  nb::class_<Sampler>(module, "Sampler")
+      .def("log_total", &Sampler::log_total)
+      .def("draw", [](Sampler& self, int count, std::uint64_t seed, nb::handle callback) {
+        return to_array(without_gil([&] { return self.draw(count, seed, python_poll(callback)); }));
       });
 }
 

@@ -27,7 +27,7 @@ void bind_solver(nb::module_& module, const char* name) {
              return nb::make_tuple(total ? to_python(*total) : nb::none(), poll.work());
            })
       .def("progress", [](const Solver<S>& self) { return self.progress().share(); });
-  if constexpr (!std::is_same_v<S, Counting>) {
+  if constexpr (!std::is_same_v<S, Integers>) {
     solver.def("marginals", [](const Solver<S>& self) { return to_array(self.marginals()); })
         .def("draw", [](Solver<S>& self, std::size_t count, std::size_t size, std::uint64_t seed,
                         nb::handle callback) {
@@ -48,7 +48,7 @@ void bind_solver(nb::module_& module, const char* name) {
 void bind_search(nb::module_ module) {
   bind_solver<LogSum>(module, "SumSolver");
   bind_solver<LogMax>(module, "MaxSolver");
-  bind_solver<Counting>(module, "CountSolver");
+  bind_solver<Integers>(module, "CountSolver");
   module.def("find_witness", [](const Model& model, const Input<double>& weights, double most_work,
                                 std::uint64_t seed, nb::handle callback) {
     Poll poll = python_poll(callback);

@@ -9,17 +9,22 @@ namespace orbitlift {
 
 void bind_structure(nb::module_ module) {
   module.def("find_cliques", [](int vertices, const Input<int>& ends,
-                                const std::vector<Clique>& hints, bool overlap) {
-    auto cover = without_gil([&] { return find_cliques(vertices, to_span(ends), hints, overlap); });
+                                const std::vector<Clique>& hints, bool overlap,
+                                nb::handle callback) {
+    Poll poll = python_poll(callback);
+    auto cover =
+        without_gil([&] { return find_cliques(vertices, to_span(ends), hints, overlap, poll); });
     return std::pair(std::move(cover.cliques), to_array(std::vector<std::uint8_t>(
                                                    cover.covered.begin(), cover.covered.end())));
   });
 
   module.def("find_satellites", [](const Model& model, int most_degree, double most_cells,
-                                   int most_patterns) {
+                                   int most_patterns, nb::handle callback) {
+    Poll poll = python_poll(callback);
     nb::list found;
-    for (auto& pattern : without_gil(
-             [&] { return find_satellites(model, most_degree, most_cells, most_patterns); })) {
+    for (auto& pattern : without_gil([&] {
+           return find_satellites(model, most_degree, most_cells, most_patterns, poll);
+         })) {
       const std::size_t width = pattern.width, count = pattern.rows.size() / width;
       found.append(nb::make_tuple(pattern.inner, to_array(std::move(pattern.rows), {count, width}),
                                   pattern.factors));

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <memory>
+#include <stdexcept>
 #include <type_traits>
 #include <vector>
 
@@ -37,7 +38,7 @@ template <class S>
 class Forward {
  public:
   using Value = typename S::Value;
-  static constexpr bool kExact = std::is_same_v<S, Counting>;
+  static constexpr bool kExact = std::is_same_v<S, Integers>;
 
   // With `keep`, all tables stay for a backward pass. When counting, `integers` may hold the
   // weights, and the model's own are then indices into it.
@@ -119,6 +120,7 @@ class Forward {
   Poll& poll;
   std::vector<std::unique_ptr<Value[]>> tables;
   std::vector<double> shifts;  // the log that was taken out of each output
+  double room = HUGE_VAL;      // bytes for the digits of counts; past them, std::overflow_error
 
  private:
   Value* allocate(int table) {
@@ -179,12 +181,26 @@ class Forward {
     double top = kLogZero;
     do {
       fill_tile(sum, operation, walk);
-      if constexpr (!kExact) top = std::max(top, magnitude(sum, walk.tile));
+      if constexpr (kExact) {
+        if (!keep_) take_room(operation.output, sum, walk.tile);
+      } else {
+        top = std::max(top, magnitude(sum, walk.tile));
+      }
       sum += walk.tile;
     } while (walk.advance());
     if constexpr (!kExact) rescale(operation.output, output, sum, top);
     if (keep_) return;
-    for (const int input : operation.inputs) tables[input].reset();
+    for (const int input : operation.inputs) {
+      tables[input].reset();
+      if constexpr (kExact) room += heap_bytes_[input];
+    }
+  }
+
+  void take_room(int table, const BigInt* cells, int count) {
+    std::size_t bytes = 0;
+    for (int i = 0; i < count; ++i) bytes += cells[i].heap_bytes();
+    heap_bytes_[table] += bytes;
+    if ((room -= bytes) < 0) throw std::overflow_error("the counts outgrew their memory");
   }
 
   // About the largest of the cells.
@@ -205,6 +221,7 @@ class Forward {
   bool keep_;
   std::vector<Tiling> tilings_;  // with lanes, each operation's is kept from run to run
   std::vector<Value> weights_, term_;
+  std::vector<std::size_t> heap_bytes_ = std::vector<std::size_t>(kExact ? tables.size() : 0);
   std::vector<int> offsets_, lane_offsets_;
   long double input_scale_ = 0, log_scale_ = 0;
 };

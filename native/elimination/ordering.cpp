@@ -55,7 +55,7 @@ struct Style {
 
 class Greedy {
  public:
-  Greedy(const Model& model, int given, double most_cells)
+  Greedy(const Model& model, int given, double most_cells, Poll& poll)
       : given_(given), most_bits_(std::log2(most_cells)), edges_(model.size()) {
     for (const int card : model.cards) {
       const double bits = std::max(std::log2(card), 0.1);  // one value is no reason for many ties
@@ -63,6 +63,7 @@ class Greedy {
     }
     for (int factor = 0; factor < model.factors(); ++factor) {
       for (const Term& a : model.scope(factor)) {
+        poll.keep_alive(20 * model.scope(factor).size());
         for (const Term* b = model.scope(factor).begin(); b != &a; ++b) {
           if (std::min(a.variable, b->variable) >= given) connect(a.variable, b->variable);
         }
@@ -179,7 +180,7 @@ Ordering find_order(const Model& model, int given, double most_cells, double rep
     return static_cast<int>(ordering.order.size()) == model.size() - given;
   };
   const std::int64_t start = poll.work();
-  const Greedy fresh(model, given, most_cells);
+  const Greedy fresh(model, given, most_cells, poll);
   Random random(1);
   Ordering best;
   for (int round = 0;; ++round) {

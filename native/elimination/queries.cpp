@@ -12,11 +12,9 @@ bool out_of_range() { return std::fetestexcept(FE_UNDERFLOW | FE_OVERFLOW); }
 // Runs the forward pass on as many given states at a time as there are lanes, and calls
 // `visit(first, count)` after each. Returns false if plain weights left their range.
 template <class S, class Visit>
-bool each_batch(const Schedule& schedule, GivenStates given, bool keep, Poll& poll, Visit visit,
-                const std::vector<BigInt>& integers = {}) {
+bool each_batch(Forward<S>& forward, GivenStates given, Visit visit) {
   constexpr bool watched = std::is_same_v<S, Linear>;
-  std::feclearexcept(FE_ALL_EXCEPT);
-  Forward<S> forward(schedule, keep, poll, integers);
+  const Schedule& schedule = forward.schedule;
   const int step = schedule.given > 0 ? schedule.lanes : given.count;
   for (int first = 0; first < given.count; first += step) {
     const int count = std::min(step, given.count - first);
@@ -30,7 +28,53 @@ bool each_batch(const Schedule& schedule, GivenStates given, bool keep, Poll& po
   return !(watched && out_of_range());
 }
 
+template <class S, class Visit>
+bool each_batch(const Schedule& schedule, GivenStates given, bool keep, Poll& poll, Visit visit) {
+  std::feclearexcept(FE_ALL_EXCEPT);
+  Forward<S> forward(schedule, keep, poll);
+  return each_batch(forward, given, visit);
+}
+
+template <class S>
+class KeptPass : public Sampler {
+ public:
+  KeptPass(const Schedule& schedule, Poll poll)
+      : poll_(std::move(poll)), forward_(schedule, true, poll_) {}
+
+  bool run() {
+    return each_batch(forward_, {}, [](auto&, int, int) {});
+  }
+
+  double log_total() const override { return forward_.total(0); }
+
+  std::vector<int> draw(int count, std::uint64_t seed, Poll poll) override {
+    poll_ = std::move(poll);
+    std::vector<int> states(std::size_t{1} * count * forward_.schedule.model->size());
+    Random random(seed);
+    decode(forward_, count, std::is_same_v<S, LogMax> ? nullptr : &random, states.data());
+    return states;
+  }
+
+ private:
+  Poll poll_;  // that of the latest call
+  Forward<S> forward_;
+};
+
+// Null if plain weights left their range.
+template <class S>
+std::unique_ptr<Sampler> kept_pass(const Schedule& schedule, const Poll& poll) {
+  std::feclearexcept(FE_ALL_EXCEPT);
+  auto pass = std::make_unique<KeptPass<S>>(schedule, poll);
+  return pass->run() ? std::move(pass) : nullptr;
+}
+
 }  // namespace
+
+std::unique_ptr<Sampler> make_sampler(const Schedule& schedule, bool maximize, const Poll& poll) {
+  if (maximize) return kept_pass<LogMax>(schedule, poll);
+  auto plain = kept_pass<Linear>(schedule, poll);
+  return plain ? std::move(plain) : kept_pass<LogSum>(schedule, poll);
+}
 
 std::vector<double> log_totals(const Schedule& schedule, GivenStates given, bool maximize,
                                Poll& poll) {
@@ -47,12 +91,14 @@ std::vector<double> log_totals(const Schedule& schedule, GivenStates given, bool
 }
 
 std::vector<BigInt> counts(const Schedule& schedule, GivenStates given,
-                           const std::vector<BigInt>& integers, Poll& poll) {
+                           const std::vector<BigInt>& integers, double room, Poll& poll) {
   std::vector<BigInt> totals;
   const auto visit = [&](auto& forward, int, int count) {
     for (int lane = 0; lane < count; ++lane) totals.push_back(forward.total(lane));
   };
-  each_batch<Counting>(schedule, given, false, poll, visit, integers);
+  Forward<Integers> forward(schedule, false, poll, integers);
+  forward.room = room;
+  each_batch(forward, given, visit);
   return totals;
 }
 

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "big_int.hpp"
@@ -20,9 +21,10 @@ struct GivenStates {
 
 std::vector<double> log_totals(const Schedule&, GivenStates, bool maximize, Poll&);
 
-// The model's weights are indices into `integers`, or logs of 0 and 1 if that is empty.
+// The model's weights are indices into `integers`, or logs of 0 and 1 if that is empty. Throws
+// std::overflow_error if the digits of the counts take more than `room` bytes.
 std::vector<BigInt> counts(const Schedule&, GivenStates, const std::vector<BigInt>& integers,
-                           Poll&);
+                           double room, Poll&);
 
 struct Marginals {
   // Each eliminated variable's, and then the joint one of each of the model's last factors.
@@ -33,8 +35,18 @@ struct Marginals {
 // The mixture in which given state i has the share `shares[i]`.
 Marginals marginals(const Schedule&, GivenStates, const double* shares, int asked, Poll&);
 
-// For each given state a full state: the best one, or a random one. If no variable is given, any
-// number of states can be asked for.
+// For each given state a full state: the best one, or a random one.
 std::vector<int> complete(const Schedule&, GivenStates, bool maximize, std::uint64_t seed, Poll&);
+
+// The tables of a forward pass with nothing given, from which any number of states can be drawn.
+class Sampler {
+ public:
+  virtual ~Sampler() = default;
+  virtual double log_total() const = 0;
+  virtual std::vector<int> draw(int count, std::uint64_t seed, Poll poll) = 0;
+};
+
+// The schedule must outlive the sampler.
+std::unique_ptr<Sampler> make_sampler(const Schedule&, bool maximize, const Poll&);
 
 }  // namespace orbitlift

@@ -5,7 +5,8 @@
 
 namespace orbitlift {
 
-Schedule::Schedule(const Model& model, std::vector<int> elimination_order, int given, int lanes)
+Schedule::Schedule(const Model& model, std::vector<int> elimination_order, int given, int lanes,
+                   Poll& poll)
     : model(&model), order(std::move(elimination_order)), given(given), lanes(lanes) {
   axis_of.assign(model.size(), lane_axis());
   for (const int v : order) {
@@ -25,11 +26,15 @@ Schedule::Schedule(const Model& model, std::vector<int> elimination_order, int g
     scope.erase(std::unique(scope.begin(), scope.end()), scope.end());
     all_cells += cells_of(scope);
     file(factor);
+    poll.keep_alive(50);
   }
-  work = 4 * (peak_cells = live_cells_ = all_cells);
+  peak_cells = live_cells_ = all_cells;
+  work = 4 * all_cells;
+  bits_.resize(model.factors());
   for (int axis = 0; axis < lane_axis(); ++axis) {
     eliminate(axis, std::move(buckets[axis]));
     file(operations.back().output);
+    poll.keep_alive(200);
   }
   roots = std::move(buckets.back());
 }
@@ -87,7 +92,14 @@ int Schedule::add_operation(std::vector<int> inputs, int summed) {
   work += cells * (summed < 0 ? 1 : axis_sizes[summed]) * (inputs.size() + 1);
   all_cells += cells;
   peak_cells = std::max(peak_cells, live_cells_ += cells);
-  for (const int table : inputs) live_cells_ -= cells_of(scopes[table]);
+  double bits = summed < 0 ? 0 : std::log2(axis_sizes[summed]);
+  for (const int table : inputs) bits += bits_[table];
+  bits_.push_back(bits);
+  peak_bits = std::max(peak_bits, live_bits_ += cells * bits);
+  for (const int table : inputs) {
+    live_cells_ -= cells_of(scopes[table]);
+    live_bits_ -= cells_of(scopes[table]) * bits_[table];
+  }
   const bool has_lanes = !scope.empty() && scope.back() == lane_axis();
   width = std::max(width, static_cast<int>(scope.size()) - has_lanes);
   scopes.push_back(std::move(scope));

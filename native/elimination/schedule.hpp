@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "model.hpp"
+#include "poll.hpp"
 
 namespace orbitlift {
 
@@ -24,7 +25,7 @@ struct Schedule {
   static constexpr unsigned kMostInputs = 8;  // a product of so many scaled tables stays in range
 
   // `model` holds tables only, and must outlive the schedule.
-  Schedule(const Model& model, std::vector<int> order, int given, int lanes);
+  Schedule(const Model& model, std::vector<int> order, int given, int lanes, Poll& poll);
 
   int lane_axis() const { return static_cast<int>(order.size()); }
   double cells_of(const std::vector<int>& scope) const;
@@ -39,14 +40,16 @@ struct Schedule {
   double work = 0;        // cells read
   double peak_cells = 0;  // held at once, if each table is dropped when it has been used
   double all_cells = 0;
-  int width = 0;  // the most variables in one output
+  double peak_bits = 0;  // a bound on the digits held at once, when counting states
+  int width = 0;         // the most variables in one output
 
  private:
   void eliminate(int axis, std::vector<int> inputs);
   int add_operation(std::vector<int> inputs, int summed);
   std::vector<int> union_of(const std::vector<int>& tables) const;
 
-  double live_cells_ = 0;
+  std::vector<double> bits_;  // for each table, the log of the states summed into one cell
+  double live_cells_ = 0, live_bits_ = 0;
 };
 
 }  // namespace orbitlift

@@ -13,7 +13,7 @@ constexpr double kLargestToCancel = 1000;
 
 Walk::Walk(const Model& model, const StateGroup& whole, std::vector<int> base, bool impossible)
     : model_(&model),
-      judge_(whole, model.cards, std::move(base)),
+      augmentation_(whole, model.cards, std::move(base)),
       evaluator_(model),
       log_order_(whole.log_order()),
       impossible_(impossible) {
@@ -46,7 +46,7 @@ OrbitBatch Walk::run(Span<const int> candidates, const WalkLimits& limits, Poll&
       given -= n + 1;
       candidate.assign(given, given + n + 1);
     }
-    if (!judge_.passes(candidate.data(), candidate[n], poll)) continue;
+    if (!augmentation_.passes(candidate.data(), candidate[n], poll)) continue;
 
     ++batch.visited;
     evaluator_.set_all(candidate.data());
@@ -54,10 +54,11 @@ OrbitBatch Walk::run(Span<const int> candidates, const WalkLimits& limits, Poll&
     if (impossible_ || !weight.zeros) {
       batch.states.insert(batch.states.end(), candidate.begin(), candidate.end() - 1);
       batch.log_weights.push_back(weight.log());
-      batch.log_sizes.push_back(log_order_ - judge_.log_order());  // orbit-stabilizer theorem
+      batch.log_sizes.push_back(log_order_ -
+                                augmentation_.log_order());  // orbit-stabilizer theorem
       if (limits.exact_orders) {
         BigInt& order = batch.stabilizer_orders.emplace_back(1);
-        for (const int size : judge_.chain()) order *= size;
+        for (const int size : augmentation_.chain()) order *= size;
       }
     }
     push_children(candidate[n], weight, poll);
@@ -70,7 +71,7 @@ OrbitBatch Walk::run(Span<const int> candidates, const WalkLimits& limits, Poll&
 
 void Walk::push_children(int last, const Product& weight, Poll& poll) {
   const std::vector<int>& state = evaluator_.state();
-  for (const auto [v, value] : judge_.children(state.data(), last)) {
+  for (const auto [v, value] : augmentation_.children(state.data(), last)) {
     poll.tick(model_->size() + 3 * model_->uses(v).size());
     const int base = state[v];
     const Product before = evaluator_.local(v, base), after = evaluator_.local(v, value);
@@ -79,7 +80,7 @@ void Walk::push_children(int last, const Product& weight, Poll& poll) {
     if (child.zeros && !impossible_) {
       poll.tick(hard_factors_.size());
       evaluator_.set(v, value);
-      const bool hopeless = !repairable(judge_.phase(v));
+      const bool hopeless = !repairable(augmentation_.phase(v));
       evaluator_.set(v, base);
       if (hopeless) continue;
     }
@@ -103,7 +104,7 @@ bool Walk::repairable(int factor, int phase) const {
   int spread = 0;             // a count factor reaches this many cells further
   for (const Term& term : model_->scope(factor)) {
     const int v = term.variable, card = model_->cards[v];
-    if (state[v] != judge_.base()[v] || judge_.phase(v) < phase) {
+    if (state[v] != augmentation_.base()[v] || augmentation_.phase(v) < phase) {
       for (int& cell : cells) cell += term.shift(state[v]);
     } else if (model_->is_count(factor)) {
       ++spread;

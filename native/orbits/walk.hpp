@@ -1,8 +1,8 @@
 // Orbit generation: Algorithm 1 of Holtzen, Millstein and Van den Broeck (2019), depth first.
 //
-// The paper keeps a set of the canonical forms it has seen. Here `Judge` tells from a state alone
-// whether it is new, so the only memory is a stack of candidates, and any part of that stack can
-// be walked on its own.
+// The paper keeps a set of the canonical forms it has seen. Here `Augmentation` tells from a state
+// alone whether it is new, so the only memory is a stack of candidates, and any part of that stack
+// can be walked on its own.
 #pragma once
 
 #include <cstdint>
@@ -10,7 +10,7 @@
 
 #include "big_int.hpp"
 #include "evaluator.hpp"
-#include "orbits/judge.hpp"
+#include "orbits/augmentation.hpp"
 
 namespace orbitlift {
 
@@ -42,7 +42,7 @@ class Walk {
   bool repairable(int factor, int phase) const;
 
   const Model* model_;
-  Judge judge_;
+  Augmentation augmentation_;
   Evaluator evaluator_;
   double log_order_;
   bool impossible_;

@@ -56,7 +56,7 @@ std::unique_ptr<NarrowComponent> as_narrow(const Propagator& state, const Compon
   poll.tick(model.weights.size() + 40 * model.factors());
   Ordering found = find_order(model, 0, kMostCells, 0, 0, poll);
   if (found.order.size() < variables.size()) return nullptr;
-  narrow->schedule = std::make_unique<Schedule>(model, std::move(found.order), 0, 1);
+  narrow->schedule = std::make_unique<Schedule>(model, std::move(found.order), 0, 1, poll);
   return narrow;
 }
 

@@ -75,7 +75,7 @@ class Solver {
   }
 
  private:
-  static constexpr bool kExact = std::is_same_v<S, Counting>, kMax = std::is_same_v<S, LogMax>;
+  static constexpr bool kExact = std::is_same_v<S, Integers>, kMax = std::is_same_v<S, LogMax>;
 
   struct Entry {
     Value value = S::zero();
@@ -243,7 +243,7 @@ class Solver {
     if (!narrow) return {};
     Entry entry;
     if constexpr (kExact) {
-      entry.value = counts(*narrow->schedule, {}, {}, *poll_)[0];
+      entry.value = counts(*narrow->schedule, {}, {}, HUGE_VAL, *poll_)[0];
     } else if (chances_.empty()) {
       entry.value = log_totals(*narrow->schedule, {}, kMax, *poll_)[0];
     } else {

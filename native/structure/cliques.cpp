@@ -12,7 +12,8 @@ constexpr double kMostWork = 4e8;     // steps that a rule may take; past it, th
 
 class CliqueFinder {
  public:
-  CliqueFinder(int vertices, Span<const int> ends) : ends_(ends), hits_(vertices), in_(vertices) {
+  CliqueFinder(int vertices, Span<const int> ends, Poll& poll)
+      : poll_(poll), ends_(ends), hits_(vertices), in_(vertices) {
     cover.covered.resize(ends.size() / 2);
   }
 
@@ -89,12 +90,14 @@ class CliqueFinder {
   };
 
   Span<const Link> around(int v) const {
+    poll_.tick(starts_[v + 1] - starts_[v]);
     return {arcs_.data() + starts_[v], arcs_.data() + starts_[v + 1]};
   }
 
   template <class Visit>
   void each_uncovered(Visit visit) {
     for (int edge = 0; edge < ends_.size() / 2; ++edge) {
+      poll_.tick(1);
       if (!cover.covered[edge]) visit(ends_[2 * edge], ends_[2 * edge + 1], edge);
     }
   }
@@ -166,6 +169,7 @@ class CliqueFinder {
     cover.cliques.push_back(clique);
   }
 
+  Poll& poll_;
   Span<const int> ends_;
   std::vector<std::size_t> starts_;
   std::vector<Link> arcs_;
@@ -176,8 +180,8 @@ class CliqueFinder {
 }  // namespace
 
 CliqueCover find_cliques(int vertices, Span<const int> ends, const std::vector<Clique>& hints,
-                         bool overlap) {
-  CliqueFinder finder(vertices, ends);
+                         bool overlap, Poll& poll) {
+  CliqueFinder finder(vertices, ends, poll);
   if (!hints.empty()) finder.index_uncovered();
   for (const Clique& hint : hints) finder.take_if_clique(hint);
   finder.index_uncovered();

@@ -6,6 +6,7 @@
 
 #include <vector>
 
+#include "poll.hpp"
 #include "span.hpp"
 
 namespace orbitlift {
@@ -20,6 +21,6 @@ struct CliqueCover {
 // `ends` holds the two ends of each edge, and no edge twice. Without `overlap` no edge is in two
 // cliques. Those `hints` that are cliques are taken first.
 CliqueCover find_cliques(int vertices, Span<const int> ends, const std::vector<Clique>& hints,
-                         bool overlap);
+                         bool overlap, Poll& poll);
 
 }  // namespace orbitlift

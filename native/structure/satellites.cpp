@@ -45,7 +45,7 @@ std::vector<int> in_order_of_factors(const Model& model, std::vector<char> wante
 }  // namespace
 
 std::vector<SatellitePattern> find_satellites(const Model& model, int most_degree,
-                                              double most_cells, int most_patterns) {
+                                              double most_cells, int most_patterns, Poll& poll) {
   std::vector<char> is_light(model.size());
   for (int v = 0; v < model.size(); ++v) is_light[v] = model.uses(v).size() <= most_degree;
   const auto light = [&](int v) { return is_light[v]; };
@@ -68,6 +68,7 @@ std::vector<SatellitePattern> find_satellites(const Model& model, int most_degre
     if (i + 4 < firsts.size()) {
       for (const Term& use : model.uses(firsts[i + 4])) prefetch(model.scope(use.factor).begin());
     }
+    poll.tick(50);
     const int first = firsts[i];
     if (variable_seen[first]) continue;
     flood(model, first, light, variable_seen, factor_seen, variables, factors);

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "model.hpp"
+#include "poll.hpp"
 
 namespace orbitlift {
 
@@ -18,7 +19,7 @@ struct SatellitePattern {
 // Leaves out the groups whose table, with their neighbours, would have more than `most_cells`.
 // Finds nothing if there are more than `most_patterns`.
 std::vector<SatellitePattern> find_satellites(const Model& model, int most_degree,
-                                              double most_cells, int most_patterns);
+                                              double most_cells, int most_patterns, Poll& poll);
 
 // The number of each variable's connected component.
 std::vector<int> find_components(const Model& model);

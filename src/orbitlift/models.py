@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orbitlift.errors import InputError
-from orbitlift.graphs import as_graph, pairs, reserve_rows, row_pairs
-from orbitlift.model.arrays import Array, ints
-from orbitlift.model.factor_graph import FactorGraph, assemble
-from orbitlift.model.factors import Tables
-from orbitlift.model.variables import Atoms, Variables
+from orbitlift.graph.arrays import Array, ints
+from orbitlift.graph.edge_lists import as_graph, pairs, reserve_rows, row_pairs
+from orbitlift.graph.factor_graph import FactorGraph, assemble
+from orbitlift.graph.factors import TableFactors
+from orbitlift.graph.variables import Atoms, Variables
 
 __all__ = ["ising", "pairwise", "pigeonhole", "potts", "quantum_pigeonhole", "smokers", "triangles"]
 
@@ -34,8 +34,8 @@ def pairwise(size: int) -> FactorGraph:
     <FactorGraph: 50 variables, 1,226 factors>
     """
     size = _size("variables", size)
-    every_pair = Tables.sharing(np.log([[0.2, 0.3], [0.3, 0.2]]), pairs(size))
-    return _model([range(size)], range(2), every_pair, Tables.sharing(np.log([1, 2]), [[0]]))
+    every_pair = TableFactors.sharing(np.log([[0.2, 0.3], [0.3, 0.2]]), pairs(size))
+    return _model([range(size)], range(2), every_pair, TableFactors.sharing(np.log([1, 2]), [[0]]))
 
 
 def pigeonhole(pigeons: int, holes: int, *, weight: float = 2.0) -> FactorGraph:
@@ -58,9 +58,9 @@ def _pigeons(pigeons: int, holes: int, weight: float, hard: bool) -> FactorGraph
     pigeons, holes = _size("pigeons", pigeons), _size("holes", holes)
     reserve_rows(pigeons * holes * (pigeons + hard * holes) // 2, 2)
     seats = np.arange(pigeons * holes, dtype=np.int32).reshape(pigeons, holes)
-    factors = [Tables.sharing(_rule(2, (1, 1), weight), row_pairs(seats.T))]
+    factors = [TableFactors.sharing(_rule(2, (1, 1), weight), row_pairs(seats.T))]
     if hard:
-        factors.append(Tables.sharing(_rule(2, (1, 1), np.inf), row_pairs(seats)))
+        factors.append(TableFactors.sharing(_rule(2, (1, 1), np.inf), row_pairs(seats)))
     return _model([Atoms("In", range(pigeons), range(holes))], _TRUTH, *factors)
 
 
@@ -79,7 +79,7 @@ def ising(graph: Any, *, coupling: ArrayLike = 1.0, field: ArrayLike = 0.0) -> F
     factors = _on_edges(np.multiply.outer(levels, np.outer(spins, spins)), which, edges)
     levels, which = _levels("field", field, len(nodes))
     if levels.any():
-        factors.append(Tables(np.outer(levels, spins), which, _singles(len(nodes))))
+        factors.append(TableFactors(np.outer(levels, spins), which, _singles(len(nodes))))
     return _model([nodes], (-1, 1), *factors)
 
 
@@ -101,7 +101,7 @@ def potts(
     factors = _on_edges(tables, which, edges)
     levels, which = _levels("field", field, colors, forbids=True)
     if levels.any():
-        factors.append(Tables.sharing(levels[which], _singles(len(nodes))))
+        factors.append(TableFactors.sharing(levels[which], _singles(len(nodes))))
     return _model([nodes], range(colors), *factors)
 
 
@@ -128,9 +128,11 @@ def smokers(
     return _model(
         [Atoms("Smokes", names), Atoms("Cancer", names), Atoms("Friends", names, names)],
         _TRUTH,
-        Tables.sharing(_rule(2, (1, 0), cancer), np.hstack([x, n + x])),
-        Tables.sharing(influence, scopes.reshape(-1, 3)),
-        Tables.sharing(influence[:, 1, 1], (2 + x) * n + x),  # x = y, where the rule always holds
+        TableFactors.sharing(_rule(2, (1, 0), cancer), np.hstack([x, n + x])),
+        TableFactors.sharing(influence, scopes.reshape(-1, 3)),
+        TableFactors.sharing(
+            influence[:, 1, 1], (2 + x) * n + x
+        ),  # x = y, where the rule always holds
     )
 
 
@@ -153,13 +155,13 @@ def triangles(nodes: int, *, edge: float = -0.5, triangle: float = 0.3) -> Facto
     return _model(
         [[f"Edge({i},{j})" for i, j in ends.tolist()]],
         _TRUTH,
-        Tables.sharing(closed, scopes),
-        Tables.sharing(present, _singles(len(ends))),
+        TableFactors.sharing(closed, scopes),
+        TableFactors.sharing(present, _singles(len(ends))),
     )
 
 
 def _model(
-    names: list[Sequence[Hashable]], values: Sequence[Hashable], *factors: Tables
+    names: list[Sequence[Hashable]], values: Sequence[Hashable], *factors: TableFactors
 ) -> FactorGraph:
     variables = Variables()
     for run in names:
@@ -175,12 +177,12 @@ def _rule(arity: int, broken: tuple[int, ...], weight: float) -> Array:
     return table
 
 
-def _on_edges(tables: Array, which: Array, edges: Array) -> list[Tables]:
+def _on_edges(tables: Array, which: Array, edges: Array) -> list[TableFactors]:
     loops = edges[:, 0] == edges[:, 1]
     diagonals = np.diagonal(tables, axis1=1, axis2=2).copy()
     return [
-        Tables(tables, which[~loops], edges[~loops]),
-        Tables(diagonals, which[loops], ints(edges[loops, :1])),
+        TableFactors(tables, which[~loops], edges[~loops]),
+        TableFactors(diagonals, which[loops], ints(edges[loops, :1])),
     ]
 
 

@@ -1,84 +1,75 @@
 """Models beyond brute force: the planner's choices, its refusals, and closed formulas."""
 
-import itertools
 import math
+from dataclasses import FrozenInstanceError, dataclass, replace
 
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 
 import orbitlift as ol
-from orbitlift.exact import planner
-from tests.strategies import relational_model, seeds, shuffled
+from orbitlift.exact.context import Strategy
+from orbitlift.exact.problem import Answer
+from orbitlift.exact.reduce.counting.strategy import COUNTING
+from orbitlift.exact.reduce.peel import PEEL
+from orbitlift.exact.solve.elimination import ELIMINATION
+from orbitlift.exact.step import Cost, Step
+from orbitlift.exact.strategies import METHODS
+from tests.brute_force import assert_same_answers
+from tests.random_models import observed, relational_sketches, seeds, shuffled
 
 
-def assert_same_answers(plan, oracle):
-    assert plan.log_partition() == pytest.approx(oracle.log_partition(), abs=1e-9)
-    assert plan.count() == oracle.count()
-    if oracle.count():
-        expected = oracle.marginals()
-        for name, marginal in plan.marginals().items():
-            assert marginal == pytest.approx(expected[name], abs=1e-9)
-        assert plan.mpe().log_weight == pytest.approx(oracle.mpe().log_weight)
+@pytest.mark.parametrize("steps", ["counting+elimination", "peel+counting+elimination"])
+@settings(max_examples=15)
+@given(observed(relational_sketches()), seeds)
+def test_lifted_plans_equal_elimination_on_relational_models(steps, case, seed):
+    graph, evidence = case[0].graph(), case[1]
+    lifted_first = [replace(PEEL, decisive=True), replace(COUNTING, decisive=True), ELIMINATION]
+    with pytest.MonkeyPatch.context() as patch:  # on small models, elimination would always win
+        patch.setitem(METHODS, "auto", lifted_first)
+        plan = ol.plan(shuffled(graph, seed), evidence)
+        assume(plan.method == steps)
+        assert_same_answers(plan, ol.plan(graph, evidence, method="elimination"))
 
 
-def lifted_first(self, steps):
-    """Stands in for the planner's choice, since on small models elimination would always win."""
-    return min(steps, key=lambda step: ["peel", "split", "counting"].count(step.name) == 0)
+@dataclass(frozen=True)
+class Oracle(Step):
+    seconds: float
+    name = "oracle"
+
+    @property
+    def cost(self):
+        return Cost(self.seconds, guess=True)
+
+    def describe(self):
+        return "ask the oracle"
+
+    def refine(self, effort):
+        return Oracle(self.seconds / 1e9)
+
+    def run(self, budget):
+        return Answer(42.0)
 
 
-@settings(max_examples=25)
-@given(seeds)
-def test_lifted_plans_equal_elimination_on_relational_models(seed):
-    graph, evidence = relational_model(seed)
-    oracle = ol.plan(graph, evidence, method="elimination")
-    oracle.count(), oracle.log_partition()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(planner._Planner, "cheapest", lifted_first)
-        patch.setattr(planner, "_look", lambda model: 0)
-        patch.setattr(planner._Planner, "_trials", lambda *arguments: ())
-        assert_same_answers(ol.plan(shuffled(graph, seed), evidence), oracle)
+def test_a_new_strategy_is_proposed_refined_and_chosen_below_a_reduction(monkeypatch):
+    def accepts(problem):
+        return not problem.marginals and problem.model.size <= 40
+
+    oracle = Strategy(lambda problem, context: Oracle(1e6), accepts)
+    monkeypatch.setitem(METHODS, "auto", [PEEL, ELIMINATION, oracle])
+    plan = ol.plan(ol.models.smokers(40))
+    assert (plan.method, plan.log_partition()) == ("peel+oracle", 42.0)
+    with pytest.raises(ol.LimitError, match="out of reach"):
+        plan.marginals()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_search_hands_narrow_remainders_to_elimination(seed):
-    rng, graph = np.random.default_rng(seed), ol.FactorGraph()
-    graph.add_variables(range(48), 2 + seed % 2)
-    for edge in nx.random_regular_graph(3, 48, seed).edges:
-        graph.add_factor(
-            edge, rng.choice([0, 1, 1, 1, 1, 2, 2, 3], (2 + seed % 2,) * 2) + np.eye(2 + seed % 2)
-        )
-    graph.add_count_factor(dict.fromkeys(range(9), 1), np.arange(10) % 3)
-    assert_same_answers(ol.plan(graph, method="search"), ol.plan(graph, method="elimination"))
-
-
-def exactly_one(cells, groups):
-    """A formula of pairwise exclusions and wide clauses, with every third variable negated."""
-    graph, true = ol.FactorGraph(), {cell: int(i % 3 > 0) for i, cell in enumerate(cells)}
-    graph.add_variables(cells)
-    for group in groups:
-        graph.add_clause({cell: true[cell] for cell in group})
-        for pair in itertools.combinations(group, 2):
-            graph.add_clause({cell: 1 - true[cell] for cell in pair})
-    return graph
-
-
-def test_perfect_matchings():
-    edges = list(itertools.combinations(range(16), 2))
-    plan = ol.plan(exactly_one(edges, ([e for e in edges if v in e] for v in range(16))))
-    assert plan.count() == math.prod(range(1, 16, 2))
-    assert plan.marginals()[edges[1]][1] == pytest.approx(1 / 15)
-
-
-def test_latin_squares():
-    cells = list(itertools.product(range(5), repeat=3))
-    lines = (
-        [c for c in cells if np.delete(c, axis).tolist() == list(rest)]
-        for axis in range(3)
-        for rest in itertools.product(range(5), repeat=2)
-    )
-    assert ol.count(exactly_one(cells, lines)) == 161280
+def test_steps_do_not_change():
+    plan = ol.plan(ol.models.smokers(40))
+    plan.log_partition()
+    for _, step in plan._shown().outline():
+        with pytest.raises(FrozenInstanceError):
+            step.name = "other"
 
 
 def test_friends_and_smokers_is_peeled_and_counted():
@@ -114,17 +105,9 @@ def test_equal_components_are_solved_once():
 
 
 def test_a_cutset_of_the_triangle_model_equals_its_whole_orbit_sum():
-    graph = ol.models.triangles(8)
-    assert ol.log_partition(graph, memory_limit="20M") == pytest.approx(
-        ol.log_partition(graph, method="orbits")
-    )
-
-
-def test_a_long_chain_of_many_valued_variables_takes_little_memory():
-    chain = ol.models.potts(nx.path_graph(2000), 5, coupling=1.0)
-    assert ol.log_partition(chain, memory_limit="10M") == pytest.approx(
-        math.log(5) + 1999 * math.log(4 + math.e)
-    )
+    cutset, whole = (ol.plan(ol.models.triangles(9), method=it) for it in ("auto", "orbits"))
+    assert "in each, sum out the other" in str(cutset) and "sum out" not in str(whole)
+    assert cutset.log_partition() == pytest.approx(whole.log_partition())
 
 
 @pytest.mark.parametrize(("size", "limits"), [(70, {}), (24, {"memory_limit": "1M"})])

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import orbitlift as ol
 from orbitlift.formats.expansion import with_every_name
-from orbitlift.model.factor_graph import model_of
+from orbitlift.graph.factor_graph import model_of
+from tests.brute_force import Sketch
 
 SAMPLES = {
     "uai": "MARKOV\n3\n2 3 2\n3\n2 0 1\n2 2 1\n1 2\n\n6\n1 2 0 4 0.5 6\n6\n3 1 4 1 5 9\n2\n2 7\n",
@@ -40,9 +41,7 @@ def parse(content, format):
 def log_table(graph):
     """The log weight of every state, with one axis for each variable."""
     model = model_of(with_every_name(graph))
-    shape = tuple(model.cards.tolist())
-    states = np.indices(shape).reshape(len(shape), math.prod(shape)).T
-    return model.log_weights(states).reshape(shape)
+    return Sketch.of(model).solve().logs.reshape(model.cards)
 
 
 def table(graph):

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import orbitlift as ol
-from orbitlift.formats import read_with_evidence
-from orbitlift.model import naming
-from orbitlift.model.factor_graph import model_of, naming_of
+from orbitlift.formats.reading import read_with_evidence
+from orbitlift.graph import naming
+from orbitlift.graph.factor_graph import model_of, naming_of
 from tests.formats.support import as_file, parse
 
 FLU = "*Knows(p, p)\nIll(p)\n0.8 Knows(x, y) ^ Ill(x) => Ill(y)\n"

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import orbitlift as ol
-from orbitlift.formats import read_with_evidence
 from orbitlift.formats.mln import joins, shapes
-from orbitlift.model.factor_graph import model_of
+from orbitlift.formats.reading import read_with_evidence
+from orbitlift.graph.factor_graph import model_of
 from tests.formats.support import as_file, assert_same_weights, log_table, parse, table
 
 HEAD = "a = {A, B, C}\nb = {1, 2}\nP(a)\nR(a, a)\nS(b, a)\nT\n"
@@ -107,8 +107,8 @@ def test_each_grounding_weighs_as_its_formula_says(formula, weight, encoding):
         model = parse(HEAD + rule(formula, weight), "mln")
     worlds = random_worlds(model, 60)
     assert log_weights(model, worlds) == expected_log_weights(formula, weight, worlds).tolist()
-    for group in model_of(model).factors:
-        assert (np.diff(np.sort(group.scopes)) > 0).all()
+    for batch in model_of(model).factors:
+        assert (np.diff(np.sort(batch.scopes)) > 0).all()
 
 
 ATOMS = list(parse(HEAD, "mln").variables)
@@ -200,7 +200,7 @@ def test_a_predicate_may_be_called_log():
 def test_wide_quantifiers_make_no_tables(formula):
     model = model_of(parse(f"a = {{1, ..., 40}}\nP(a)\nR(a, a)\n{formula}", "mln"))
     assert model.counts
-    assert all(group.shape == () for group in model.tables)
+    assert all(batch.shape == () for batch in model.tables)
     assert model.size == 40 + 40**2
 
 

@@ -16,8 +16,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import orbitlift as ol
-from orbitlift.formats import limits, read_with_evidence
+from orbitlift.formats import limits
 from orbitlift.formats.numbers import Numbers
+from orbitlift.formats.reading import read_with_evidence
 from orbitlift.formats.text import Text
 from tests.formats.support import SAMPLES, as_file, assert_same_weights, log_table, parse
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import orbitlift as ol
-from orbitlift.model.factor_graph import model_of
+from orbitlift.graph.factor_graph import model_of
 from tests.formats.support import SAMPLES, as_file, log_table, parse, table
 
 
@@ -53,7 +53,7 @@ def test_the_first_variable_changes_fastest_in_libdai(model, gap):
 def test_equal_factors_both_count_and_share_one_table():
     model = parse("MARKOV 1 2 2 1 0 1 0 2 0 3 2 0 3", "uai")
     np.testing.assert_allclose(table(model), [0, 9])
-    assert [len(group.weights) for group in model_of(model).factors] == [1]
+    assert [len(batch.weights) for batch in model_of(model).factors] == [1]
 
 
 def test_constants_comments_and_variables_in_no_factor():

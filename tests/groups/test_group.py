@@ -8,14 +8,15 @@ import igraph
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from sympy.combinatorics import Permutation, PermutationGroup
 
 import orbitlift as ol
 from orbitlift import _native
-from orbitlift.model.arrays import ints
-from tests.strategies import brute_force, models, seeds, shuffled
+from orbitlift.graph.arrays import ints
+from tests.brute_force import Sketch
+from tests.random_models import seeds, shuffled, sketches
 
 
 def points_of(graph, values):
@@ -36,9 +37,10 @@ def apply(element, state, values):
 
 
 @settings(max_examples=25)
-@given(models(most_states=256), st.booleans(), seeds)
-def test_the_group_keeps_weights_and_its_orbits_cover_the_states(graph, values, seed):
-    group, (states, _) = ol.symmetry(graph, values=values), brute_force(graph)
+@given(sketches(most_states=256), st.booleans(), seeds)
+def test_the_group_keeps_weights_and_its_orbits_cover_the_states(sketch, values, seed):
+    graph, states = sketch.graph(), sketch.solve().states
+    group = ol.symmetry(graph, values=values)
     assert group.order == as_sympy(graph, group, values).order()
     assert group.order == ol.symmetry(shuffled(graph, seed), values=values).order
 
@@ -59,16 +61,16 @@ def test_the_group_keeps_weights_and_its_orbits_cover_the_states(graph, values, 
     assert ol.orbits(graph, values=values).count() == possible
 
 
-@given(models())
+@given(sketches().map(Sketch.graph))
 def test_the_number_of_orbits_obeys_burnsides_lemma(graph):
     group = ol.symmetry(graph)
-    if group.order <= 2000:
-        cards = [len(graph.values(v)) for v in graph.variables]
-        fixed = sum(
-            math.prod(cards[cycle[0]] for cycle in element.full_cyclic_form)
-            for element in as_sympy(graph, group, False).elements
-        )
-        assert ol.orbits(graph, include_impossible=True).count() * group.order == fixed
+    assume(group.order <= 2000)
+    cards = [len(graph.values(v)) for v in graph.variables]
+    fixed = sum(
+        math.prod(cards[cycle[0]] for cycle in element.full_cyclic_form)
+        for element in as_sympy(graph, group, False).elements
+    )
+    assert ol.orbits(graph, include_impossible=True).count() * group.order == fixed
 
 
 def shrikhande():

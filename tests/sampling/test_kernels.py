@@ -13,12 +13,12 @@ import pytest
 from scipy.stats import binom
 
 import orbitlift as ol
-from orbitlift.budget import Budget
-from orbitlift.model.factor_graph import model_of
-from orbitlift.model.normalize import normalize
+from orbitlift.graph.factor_graph import model_of
+from orbitlift.graph.normalize import normalize
+from orbitlift.runtime.budget import Budget
 from orbitlift.sampling.matrices import StateSpace
-from orbitlift.sampling.options import RATES
 from orbitlift.sampling.pieces import Request, advance
+from orbitlift.sampling.settings import RATES
 from orbitlift.sampling.target import Target
 from tests.sampling.small_models import (
     MODELS,

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
 from orbitlift._native.model import Model
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 def find_order(
     model: Model,
@@ -17,11 +17,14 @@ class Schedule:
     work: float
     peak_cells: float
     all_cells: float
+    peak_bits: float
     width: int
-    def __init__(self, model: Model, order: Array, given: int, lanes: int, /) -> None: ...
+    def __init__(
+        self, model: Model, order: Array, given: int, lanes: int, poll: Callable[[], None], /
+    ) -> None: ...
     def log_totals(self, given: Array, maximize: bool, poll: Callable[[], None], /) -> Array: ...
     def counts(
-        self, given: Array, weights: list[int], poll: Callable[[], None], /
+        self, given: Array, weights: list[int], room: float, poll: Callable[[], None], /
     ) -> list[int]: ...
     def marginals(
         self, given: Array, shares: Array, asked: int, poll: Callable[[], None], /
@@ -29,3 +32,8 @@ class Schedule:
     def complete(
         self, given: Array, maximize: bool, seed: int, poll: Callable[[], None], /
     ) -> Array: ...
+    def sampler(self, maximize: bool, poll: Callable[[], None], /) -> Sampler: ...
+
+class Sampler:
+    def log_total(self) -> float: ...
+    def draw(self, count: int, seed: int, poll: Callable[[], None], /) -> Array: ...

@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 class Graph:
     def __init__(self, colours: Array, edges: Array, /) -> None: ...

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 class Model:
     def __init__(

@@ -2,7 +2,7 @@ from collections.abc import Callable
 
 from orbitlift._native.groups import StateGroup
 from orbitlift._native.model import Model
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 class Walk:
     def __init__(

@@ -2,7 +2,7 @@ from collections.abc import Callable
 from typing import Any
 
 from orbitlift._native.model import Model
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 class CountSolver:
     def __init__(

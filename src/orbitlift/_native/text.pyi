@@ -1,4 +1,4 @@
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 def scan(data: bytes, start: int, remarks: str, hard_marks: bool, /) -> tuple[Array, Array, int]:
     """The numbers, the offsets of the remarks, and the offset of the first bad token."""

@@ -4,73 +4,60 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from typing import Annotated
 
-import typer
+import click
 
 import orbitlift as ol
-from orbitlift.cli import exact, files, generate, groups, sample
-from orbitlift.cli.options import flattened
+from orbitlift.cli import files, generate, inference, sample, symmetry
+from orbitlift.cli.declare import command
 from orbitlift.cli.terminal import guarded
 
+ABOUT = """Inference on discrete factor graphs that finds a model's symmetry and uses it.
+
+Exit status: 0 answered, 2 bad usage or input, 3 over a limit, 4 no state is possible.
+"""
+
 COMMANDS: list[Callable[..., None]] = [
-    exact.pr,
-    exact.prob,
-    exact.mar,
-    exact.mpe,
-    exact.count,
-    exact.plan,
-    groups.symmetry,
-    groups.orbits,
+    inference.pr,
+    inference.prob,
+    inference.mar,
+    inference.mpe,
+    inference.count,
+    inference.plan,
+    symmetry.symmetry,
+    symmetry.orbits,
     sample.sample,
     files.convert,
     files.draw,
 ]
 
 
+class _Commands(click.Group):
+    def __init__(self, name: str, help: str, functions: Sequence[Callable[..., None]]) -> None:
+        settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+        commands = [command(guarded(function)) for function in functions]
+        super().__init__(name, commands, help=help, context_settings=settings)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in their own order, not the alphabet's
+
+
 def run(arguments: Sequence[str]) -> int:
-    # Building a command takes Typer a few milliseconds, so build only the one that is asked for.
-    verb = arguments[0] if arguments else None
-    app = _app([command for command in COMMANDS if command.__name__ == verb] or COMMANDS)
-    app.callback()(_about)
-    if verb not in [command.__name__ for command in COMMANDS]:
-        families = _app(generate.FAMILIES if verb == "generate" else [])
-        app.add_typer(families, name="generate", help="Write a built-in model to a file.")
+    # Building all commands takes a few milliseconds, which one that is asked for need not wait.
+    asked = [function for function in COMMANDS if [function.__name__] == list(arguments[:1])]
+    app = _Commands("orbitlift", ABOUT, asked or COMMANDS)
+    if not asked:
+        app.add_command(
+            _Commands("generate", "Write a built-in model to a file.", generate.FAMILIES)
+        )
+    version = click.version_option(
+        ol.__version__, message="orbitlift %(version)s", help="Show the version."
+    )
     try:
-        typer.main.get_command(app).main(list(_spread(arguments)), "orbitlift")
+        version(app).main(list(_spread(arguments)), "orbitlift")
     except SystemExit as stop:
         return int(stop.code or 0)
     return 0
-
-
-def _app(commands: Sequence[Callable[..., None]]) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        no_args_is_help=True,
-        rich_markup_mode=None,  # Rich's help pages would double the time to start
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    )
-    for command in commands:
-        app.command()(guarded(flattened(command)))
-    return app
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"orbitlift {ol.__version__}")
-        raise typer.Exit
-
-
-def _about(
-    version: Annotated[
-        bool,
-        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
-    ] = False,
-) -> None:
-    """Inference on discrete factor graphs that finds a model's symmetry and uses it.
-
-    Exit status: 0 answered, 2 bad usage or input, 3 over a limit, 4 no state is possible.
-    """
 
 
 def _spread(arguments: Sequence[str]) -> Iterator[str]:

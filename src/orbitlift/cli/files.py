@@ -2,9 +2,8 @@
 
 from typing import Annotated, Literal
 
-from typer import Argument, Option
-
 import orbitlift as ol
+from orbitlift.cli.declare import Argument, Option
 from orbitlift.cli.inputs import load, read_state
 from orbitlift.cli.options import Source, Values
 from orbitlift.cli.terminal import progress_bar

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
-from typer import Argument, Option
-
 import orbitlift as ol
+from orbitlift.cli.declare import Argument, Option
 from orbitlift.cli.files import write_model
 
 Size = Annotated[int, Argument()]
@@ -53,7 +52,7 @@ def ising(
     field: Annotated[float, Option(help="Multiplies each spin.")] = 0.0,
 ) -> None:
     """Spins on a graph. In the file, 0 is spin -1 and 1 is spin +1."""
-    from orbitlift.cli.graphs import parse_graph
+    from orbitlift.cli.named_graphs import parse_graph
 
     target.write(ol.models.ising(parse_graph(graph), coupling=coupling, field=field))
 
@@ -68,7 +67,7 @@ def potts(
     ] = None,
 ) -> None:
     """Colours on a graph. --coupling=-inf leaves proper colourings."""
-    from orbitlift.cli.graphs import parse_graph
+    from orbitlift.cli.named_graphs import parse_graph
 
     target.write(ol.models.potts(parse_graph(graph), colors, coupling=coupling, field=field or 0))
 

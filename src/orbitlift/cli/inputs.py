@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import orbitlift as ol
 from orbitlift.cli.options import Source
-from orbitlift.display import listing, plain
 from orbitlift.errors import InputError, note
+from orbitlift.runtime.display import listing, plain
 
 if TYPE_CHECKING:
     from orbitlift.formats.reading import Contents
@@ -26,7 +26,7 @@ _TRUTH = {"false": 0, "true": 1, "0": 0, "1": 1}
 
 def read(source: Source) -> Contents:
     """What the files hold, with the observations from the command line."""
-    from orbitlift.formats import read_with_evidence
+    from orbitlift.formats.reading import read_with_evidence
 
     if source.model == source.evidence == "-":
         raise InputError("only one of the model and the evidence can come from standard input")
@@ -124,7 +124,7 @@ def _match(model: ol.FactorGraph, name_text: str, value_text: str) -> tuple[Hash
 
 def find_name(model: ol.FactorGraph, text: str) -> Hashable | None:
     """The name as the model spells it, so that two spellings of one atom are seen to be one."""
-    from orbitlift.model.variables import Variables
+    from orbitlift.graph.variables import Variables
 
     variables = model.variables
     assert isinstance(variables, Variables)

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from orbitlift.api.results import Marginals, row_format
 from orbitlift.cli.printing import print_joined
-from orbitlift.display import plain
-from orbitlift.model.arrays import distinct_rows, runs, starts
-from orbitlift.model.variables import Variables
-from orbitlift.results import Marginals, row_format
+from orbitlift.graph.arrays import distinct_rows, runs, starts
+from orbitlift.graph.variables import Variables
+from orbitlift.runtime.display import plain
 
 WIDEST_NAME = 40
 

@@ -1,13 +1,9 @@
 """Options that several commands share, in groups."""
 
-import dataclasses
-import functools
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from typer import Argument, Option
+from orbitlift.cli.declare import Argument, Option
 
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Uai = Annotated[bool, Option("--uai", help="Print the UAI competition's result format.")]
@@ -60,26 +56,3 @@ class Solver(Limits):
         Option(help="auto takes the cheapest plan."),
     ] = "auto"
     scheduler: Scheduler = None
-
-
-def flattened(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows Typer the fields of each dataclass parameter as parameters of the command itself."""
-    groups, parameters = {}, list[inspect.Parameter]()
-    for name, parameter in inspect.signature(command).parameters.items():
-        kind: Any = parameter.annotation
-        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-            groups[name] = kind
-            parameters += inspect.signature(kind).parameters.values()
-        else:
-            parameters.append(parameter)
-
-    @functools.wraps(command)
-    def regrouped(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
-        command(**given)
-
-    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
-    vars(regrouped)["__signature__"] = inspect.Signature(keywords)
-    regrouped.__annotations__ = {p.name: p.annotation for p in keywords}
-    return regrouped

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
-from orbitlift.display import aligned
 from orbitlift.errors import InputError
+from orbitlift.runtime.display import aligned
 
 
 def one_format(**asked: bool) -> None:

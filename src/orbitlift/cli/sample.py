@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from typer import Option
-
+from orbitlift.cli.declare import Option
 from orbitlift.cli.inputs import load, read_state
 from orbitlift.cli.options import Limits, Scheduler, Source, Values
 from orbitlift.cli.terminal import progress_bar, tell
@@ -39,7 +38,7 @@ def sample(
 ) -> None:
     """Draw states as CSV, with diagnostics on standard error."""
     from orbitlift.formats.atomic import atomic_writer
-    from orbitlift.sampling import write_csv
+    from orbitlift.sampling.spreadsheet import write_csv
 
     with progress_bar(streaming=output == "-") as progress:
         model, evidence = load(source)

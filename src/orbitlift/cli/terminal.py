@@ -12,9 +12,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from orbitlift.cli import INTERRUPTED
 from orbitlift.cli.printing import finite, print_json
-from orbitlift.display import plain
 from orbitlift.errors import LimitError, OrbitliftError, ZeroWeightError
+from orbitlift.runtime.display import plain
 
 INTERNAL, BAD_INPUT, OVER_LIMIT, ZERO_WEIGHT, BROKEN_PIPE = 1, 2, 3, 4, 141
 QUIET_SECONDS = 0.7
@@ -37,6 +38,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.simplefilter("default", UserWarning)
                 command(**given)
             sys.stdout.flush()
+        except KeyboardInterrupt:  # Click would print that it was aborted, and exit with 1
+            sys.exit(INTERRUPTED)
         except Exception as error:
             sys.exit(_fail(error, as_json=given.get("json", False)))
 

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
-from orbitlift import extras, queries
+from orbitlift.api.orbit_lists import orbits
 from orbitlift.errors import InputError
 from orbitlift.formats.atomic import atomic_writer
-from orbitlift.model.factor_graph import FactorGraph
+from orbitlift.graph.factor_graph import FactorGraph
+from orbitlift.runtime import extras
 
 VIEWS = ("auto", "graph", "quotient", "orbits")
 
@@ -40,7 +41,7 @@ def draw(
 
     subject = diagram.subject_of(model, evidence, state, values)
     if view == "orbits":
-        figure = gallery.paint(subject, queries.orbits(model, evidence, values=values))
+        figure = gallery.paint(subject, orbits(model, evidence, values=values))
     elif view == "graph" or (view == "auto" and subject.is_small):
         figure = canvas.paint(diagram.ground(subject))
     else:

@@ -16,7 +16,7 @@ from matplotlib.patches import FancyBboxPatch
 
 from orbitlift.drawing.diagram import Diagram, Factor, Variable
 from orbitlift.drawing.layout import arrange, edges_of
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 Colour = tuple[float, float, float]
 

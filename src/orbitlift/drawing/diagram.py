@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift import queries
-from orbitlift.display import brief, counted, plain
+from orbitlift.api.symmetries import symmetry
 from orbitlift.errors import InputError, LimitError
-from orbitlift.model.arrays import Array, distinct_rows, runs
-from orbitlift.model.factor_graph import FactorGraph, model_of, naming_of
-from orbitlift.model.factors import Model
-from orbitlift.model.normalize import normalize, tabulate
-from orbitlift.model.variables import Variables
+from orbitlift.graph.arrays import Array, distinct_rows, runs
+from orbitlift.graph.factor_graph import FactorGraph, model_of, naming_of
+from orbitlift.graph.factors import Model
+from orbitlift.graph.normalize import normalize, tabulate
+from orbitlift.graph.variables import Variables
+from orbitlift.runtime.display import brief, counted, plain
 
 MOST_VARIABLES, MOST_FACTORS = 300, 1000
 SMALL_VARIABLES, SMALL_FACTORS = 30, 80
@@ -84,7 +84,7 @@ def subject_of(
     seen = observed >= 0
     if (clash := seen & (shown >= 0) & (shown != observed)).any():
         raise InputError(f"the state and the evidence differ on {variables[clash.argmax()]!r}")
-    group = queries.symmetry(graph, evidence, values=values)
+    group = symmetry(graph, evidence, values=values)
     place = dict(zip(variables, range(len(variables)), strict=True))
     first = np.arange(len(variables))
     for names in group.variable_orbits:
@@ -98,7 +98,7 @@ def subject_of(
 
 def _comparable(model: Model) -> Model:
     """Short clauses become tables, which are stored alike whatever their variables' order."""
-    short = [part for group in model.counts for part in tabulate(group, model.cards, 64)]
+    short = [part for batch in model.counts for part in tabulate(batch, model.cards, 64)]
     return normalize(model.having([*model.tables, *short]))
 
 
@@ -148,8 +148,8 @@ def quotient(subject: Subject) -> Diagram:
 
 def _first_mentions(subject: Subject) -> Array:
     """Ranks the orbits so that those which share a factor tend to be kept or cut together."""
-    widest_first = sorted(subject.model.factors, key=lambda group: -group.scopes.shape[1])
-    mentions = [subject.orbit[group.scopes[:MOST_FACTORS]].ravel() for group in widest_first]
+    widest_first = sorted(subject.model.factors, key=lambda batch: -batch.scopes.shape[1])
+    mentions = [subject.orbit[batch.scopes[:MOST_FACTORS]].ravel() for batch in widest_first]
     return np.unique(np.concatenate([*mentions, subject.orbit]), return_index=True)[1]
 
 
@@ -175,9 +175,9 @@ def _node(subject: Subject, members: Array) -> Variable:
 
 
 def _factors(model: Model) -> Iterator[tuple[Array, Array]]:
-    """Each group's scopes, with a number for each factor that only equal tables share."""
+    """Each batch's scopes, with a number for each factor that only equal tables share."""
     tables = 0
-    for group in model.factors:
-        if group.scopes.shape[1]:
-            yield tables + group.which, group.scopes
-            tables += len(group.weights)
+    for batch in model.factors:
+        if batch.scopes.shape[1]:
+            yield tables + batch.which, batch.scopes
+            tables += len(batch.weights)

@@ -8,13 +8,13 @@ from itertools import islice
 
 import numpy as np
 
-from orbitlift.display import counted, scientific
+from orbitlift.api.results import Orbit
 from orbitlift.drawing.canvas import INK, LINE, Picture, colour, extent, paint_nodes
 from orbitlift.drawing.diagram import Subject, ground, label
 from orbitlift.drawing.layout import edges_of
 from orbitlift.errors import LimitError, ZeroWeightError
-from orbitlift.model.arrays import Array
-from orbitlift.results import Orbit
+from orbitlift.graph.arrays import Array
+from orbitlift.runtime.display import counted, scientific
 
 MOST_VARIABLES, MOST_ORBITS, MOST_PANELS = 40, 20_000, 36
 PANEL = np.array([1.7, 1.3])

@@ -6,7 +6,7 @@ import igraph
 import numpy as np
 
 from orbitlift.drawing.diagram import Diagram
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 ATTEMPTS, FEW_NODES = 16, 150
 PAGE_WIDTH = 14

@@ -1,1 +1,1 @@
-"""Exact inference: the planner, and one module for each step that it can choose."""
+"""Exact inference: the planner, the reductions in `reduce`, and the solvers in `solve`."""

@@ -1,19 +1,17 @@
-"""What all steps of exact inference have in common.
+"""A step of a plan: one technique, fitted to one problem.
 
-A step is written once for all semirings: `total` is its forward pass, and `marginals` and `draw`
-are its backward passes.
+A step is written once for all semirings and queries. It never changes: `refine` gives a new one.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
-import numpy as np
-
-from orbitlift.budget import Budget
-from orbitlift.model.arrays import Array
+from orbitlift.exact.problem import Answer
+from orbitlift.runtime.budget import Budget
 
 
 @dataclass(frozen=True)
@@ -23,62 +21,56 @@ class Cost:
     seconds: float
     memory: float = 0
     draw_seconds: float = 0
+    parallel: bool = False
+    """Whether the work falls into pieces that any number of workers can share."""
+    guess: bool = False
+    """Whether the time was extrapolated from a trial, and may be far off."""
 
     def __add__(self, other: Cost) -> Cost:
-        return Cost(
-            self.seconds + other.seconds,
-            max(self.memory, other.memory),
-            self.draw_seconds + other.draw_seconds,
+        """One job after the other. The longer one says what kind of cost the whole is."""
+        return replace(
+            self if self.seconds > other.seconds else other,
+            seconds=self.seconds + other.seconds,
+            memory=max(self.memory, other.memory),
+            draw_seconds=self.draw_seconds + other.draw_seconds,
         )
 
 
 @dataclass(frozen=True)
-class Goal:
-    """What a plan must give beside the total."""
+class Effort:
+    """What may be spent on bettering a step or its estimate."""
 
-    marginals: bool = False
-    states: bool = False
-    joints: Sequence[Array] = ()
-    """Arrays of scopes, each of one shape, whose joint marginals an outer step needs."""
-
-    @property
-    def backward(self) -> bool:
-        """Whether a backward pass follows, for which the forward pass must keep its tables."""
-        return self.marginals or self.states
+    seconds: float
+    to_beat: float
+    """The seconds of the best plan whose cost is no guess."""
+    budget: Budget
 
 
-@dataclass(frozen=True)
-class Beliefs:
-    variables: Array
-    """Each variable's marginal, end to end."""
-    joints: list[Array] = field(default_factory=list)
-    """For each array of scopes in the goal, a flat table per scope."""
-
-
-class Step(Protocol):
-    """A node of a plan. Its backward passes raise `ZeroWeightError` if nothing is possible."""
+class Step(ABC):
+    name: ClassVar[str]
 
     @property
-    def name(self) -> str: ...
-
-    @property
-    def children(self) -> Sequence[Step]: ...
-
-    @property
+    @abstractmethod
     def cost(self) -> Cost:
         """Of the step and all below it."""
 
+    @property
+    def children(self) -> Sequence[Step]:
+        return ()
+
+    @abstractmethod
     def describe(self) -> str:
         """What the step does, for a reader who knows no group theory."""
 
-    def total(self, budget: Budget) -> Any:
-        """The sum of all weights in the model's semiring."""
+    def refine(self, effort: Effort) -> Step:
+        """A step for the same problem that is cheaper, or whose cost is better known."""
+        return self
 
-    def marginals(self, budget: Budget) -> Beliefs: ...
+    @abstractmethod
+    def run(self, budget: Budget) -> Answer[Any]: ...
 
-    def draw(self, count: int, rng: np.random.Generator, budget: Budget) -> Array:
-        """Independent draws, one to a row. When maximizing, each is a best state."""
-
-
-def new_seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(2**63))
+    def outline(self, depth: int = 0) -> Iterator[tuple[int, Step]]:
+        """This step and all below it, each after its depth."""
+        yield depth, self
+        for child in self.children:
+            yield from child.outline(depth + 1)

@@ -19,8 +19,8 @@ from orbitlift.formats import limits
 from orbitlift.formats.numbers import DECIMAL, why_not_a_number
 from orbitlift.formats.tables import SUM_TOLERANCE
 from orbitlift.formats.text import Text, quote, without_comments
-from orbitlift.model.arrays import Array
-from orbitlift.model.factor_graph import FactorGraph
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.factor_graph import FactorGraph
 
 _FLAGS = re.IGNORECASE | re.DOTALL
 _PLAIN = r'(?:[^{}"]++|"[^"\n]*+"|")*+'

@@ -15,10 +15,10 @@ from orbitlift.formats import limits
 from orbitlift.formats.literal_weights import Line, literal_weights, multiplier
 from orbitlift.formats.numbers import DECIMAL, Numbers
 from orbitlift.formats.text import Text, quote
-from orbitlift.model.arrays import Array, runs
-from orbitlift.model.factor_graph import FactorGraph, assemble
-from orbitlift.model.factors import Factors, clauses
-from orbitlift.model.variables import Variables
+from orbitlift.graph.arrays import Array, runs
+from orbitlift.graph.factor_graph import FactorGraph, assemble
+from orbitlift.graph.factors import Factors, clauses
+from orbitlift.graph.variables import Variables
 
 _HEADER = re.compile(rf"p (w?cnf) ([0-9]{{1,30}}) ([0-9]{{1,30}})(?: ({DECIMAL}))?")
 _MEANT = re.compile(r"c (?:p |t p?w?mc\b|ind(?:$| [-\d])|weights [-+.\d]|must mul?tiply by\b)")

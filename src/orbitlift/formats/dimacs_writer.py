@@ -12,10 +12,10 @@ import numpy as np
 from orbitlift.errors import InputError
 from orbitlift.formats.clausal import Clauses
 from orbitlift.formats.expansion import check_range, without_at_most_one
-from orbitlift.formats.printing import BATCH, integer_lines, spell_weights
-from orbitlift.model.arrays import Array
-from orbitlift.model.factors import HUGE, Factors, Model, Tables
-from orbitlift.model.normalize import normalize
+from orbitlift.formats.spelling import BATCH, integer_lines, spell_weights
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.factors import HUGE, Factors, Model, TableFactors
+from orbitlift.graph.normalize import normalize
 
 
 def cnf_text(model: Model) -> Iterator[str]:
@@ -23,22 +23,22 @@ def cnf_text(model: Model) -> Iterator[str]:
     _check_two_valued(model, "CNF")
     factors: list[Factors] = [*model.tables]
     factors += chain.from_iterable(map(without_at_most_one, model.counts))
-    unary = [group for group in factors if group.scopes.shape[1] == 1]
-    clauses = _clauses(model, [group for group in factors if group.scopes.shape[1] != 1])
+    unary = [batch for batch in factors if batch.scopes.shape[1] == 1]
+    clauses = _clauses(model, [batch for batch in factors if batch.scopes.shape[1] != 1])
     logs = _literal_logs(model.having(unary), clauses)
-    if any((weights < np.inf).any() for _, weights in clauses.groups):
+    if any((weights < np.inf).any() for _, weights in clauses.batches):
         raise InputError("CNF has weights on single variables only; write WCNF or UAI")
     # On a single variable, the constant would break symmetry.
     logs += _finite_constant(model, clauses) / max(model.size, 1)
     weighted = np.flatnonzero(logs.any(axis=1))
-    check_range([Tables.sharing(logs, [])], "write WCNF, which holds their logs")
+    check_range([TableFactors.sharing(logs, [])], "write WCNF, which holds their logs")
     yield f"c t {'wmc' if len(weighted) else 'mc'}\np cnf {model.size} {len(clauses)}\n"
     for start in range(0, len(weighted), BATCH):
         variables = weighted[start : start + BATCH]
         literals = ((variables[:, None] + 1) * [-1, 1]).ravel().tolist()
         words = spell_weights(logs[variables].ravel())
         yield "".join(map("c p weight {} {} 0\n".format, literals, words))
-    for rows, _ in clauses.groups:
+    for rows, _ in clauses.batches:
         yield from integer_lines(rows, after="0")
 
 
@@ -49,9 +49,9 @@ def wcnf_text(model: Model) -> Iterator[str]:
     if constant := _finite_constant(model, clauses):
         rest = math.fsum([*clauses.constants, -constant]) if abs(constant) > HUGE else 0
         always = np.array([constant, rest] if rest else [constant])
-        clauses.groups.append((np.tile([1, -1], (len(always), 1)), always))
+        clauses.batches.append((np.tile([1, -1], (len(always), 1)), always))
     lines: Iterable[tuple[float, str]] = _weighted_lines(clauses)
-    count, soft = len(clauses), [abs(weights[weights < np.inf]) for _, weights in clauses.groups]
+    count, soft = len(clauses), [abs(weights[weights < np.inf]) for _, weights in clauses.batches]
     if any(part.max(initial=0) >= 2**53 for part in soft):
         lines = _joined(lines)
         count = len(lines)
@@ -65,7 +65,7 @@ def wcnf_text(model: Model) -> Iterator[str]:
 
 
 def _weighted_lines(clauses: Clauses) -> Iterator[tuple[float, str]]:
-    for rows, weights in clauses.groups:
+    for rows, weights in clauses.batches:
         lines = chain.from_iterable(map(str.splitlines, integer_lines(rows, after="0")))
         yield from zip(weights.tolist(), lines, strict=True)
 
@@ -95,8 +95,8 @@ def _clauses(model: Model, factors: list[Factors]) -> Clauses:
 def _literal_logs(unary: Model, clauses: Clauses) -> Array:
     """The log weights of each variable's values. A weight of zero joins `clauses` instead."""
     logs = np.zeros((unary.size, 2))
-    for group in normalize(unary, keep_constant_factors=True).tables:
-        logs[group.scopes[:, 0]] = group.weights[group.which]
+    for batch in normalize(unary, keep_constant_factors=True).tables:
+        logs[batch.scopes[:, 0]] = batch.weights[batch.which]
     variables, values = np.nonzero(logs == -np.inf)
     clauses.exclude(variables[:, None], values[:, None], np.full(len(values), np.inf))
     logs[variables, values] = 0
@@ -107,7 +107,7 @@ def _finite_constant(model: Model, clauses: Clauses) -> float:
     """What is left of the constant, once a zero has become an empty clause."""
     constant = math.fsum(clauses.constants)
     if constant == -np.inf:
-        clauses.groups.append((np.empty((1, 0), int), np.array([np.inf])))
+        clauses.batches.append((np.empty((1, 0), int), np.array([np.inf])))
         return 0.0
     if constant and not model.size:
         raise InputError("a formula without variables cannot hold a weight; write UAI")

@@ -16,8 +16,8 @@ import numpy as np
 
 from orbitlift.errors import InputError, note
 from orbitlift.formats.text import Text, quote
-from orbitlift.graphs import Graph, numbered, ordered
-from orbitlift.model.arrays import distinct_rows
+from orbitlift.graph.arrays import distinct_rows
+from orbitlift.graph.edge_lists import Graph, numbered, ordered
 
 _HEADERS = [("source", "target"), ("from", "to"), ("node1", "node2"), ("src", "dst")]
 _MOST_TITLE_ROWS = 20

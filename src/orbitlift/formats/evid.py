@@ -10,7 +10,7 @@ from orbitlift.errors import note
 from orbitlift.formats.numbers import Numbers
 from orbitlift.formats.text import Text
 from orbitlift.formats.uai import REMARKS
-from orbitlift.model.variables import Variables
+from orbitlift.graph.variables import Variables
 
 
 def read_evid(text: Text, variables: Variables) -> dict[Any, Any]:

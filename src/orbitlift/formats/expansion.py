@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbitlift.display import counted
 from orbitlift.errors import InputError, LimitError, note
 from orbitlift.formats import limits
-from orbitlift.model.arrays import Array, ints
-from orbitlift.model.factor_graph import FactorGraph, assemble, model_of, naming_of
-from orbitlift.model.factors import Counts, Factors, Model, Tables
-from orbitlift.model.naming import TRUTH
-from orbitlift.model.normalize import normalize, tabulate
+from orbitlift.graph.arrays import Array, ints
+from orbitlift.graph.factor_graph import FactorGraph, assemble, model_of, naming_of
+from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors
+from orbitlift.graph.naming import TRUTH
+from orbitlift.graph.normalize import normalize, tabulate
+from orbitlift.runtime.display import counted
 
 _LARGEST_LOG = 708.0
 """Beyond it, a weight overflows or loses digits."""
@@ -36,83 +36,87 @@ def with_every_name(graph: FactorGraph) -> FactorGraph:
         names.add(naming.auxiliary_names, TRUTH)
     later = np.arange(embedding.names, size)
     positions = ints(np.concatenate([embedding.kept, [-1], np.arange(size, len(names)), later]))
-    placed = (replace(group, scopes=positions[group.scopes]) for group in model.factors)
-    factors = [group.take((group.scopes >= 0).all(axis=1)) for group in placed]
+    placed = (replace(batch, scopes=positions[batch.scopes]) for batch in model.factors)
+    factors = [batch.take((batch.scopes >= 0).all(axis=1)) for batch in placed]
     closed = np.delete(np.arange(embedding.names, dtype=np.int32), embedding.kept)
-    return assemble(names, [*factors, Tables.sharing(np.array([0.0, -np.inf]), closed[:, None])])
+    return assemble(
+        names, [*factors, TableFactors.sharing(np.array([0.0, -np.inf]), closed[:, None])]
+    )
 
 
 def as_tables(model: Model) -> Model:
     """The same weights, in tables only."""
-    counts = [part for group in model.counts for part in without_at_most_one(group)]
+    counts = [part for batch in model.counts for part in without_at_most_one(batch)]
     return model.having([*model.tables, *spelled_out(counts, model.cards)])
 
 
-def tidy(model: Model) -> list[Tables]:
+def tidy(model: Model) -> list[TableFactors]:
     """Tables with every variable in some scope, and no scope empty or repeated.
 
     The constant is shared among all tables, since on a single one it would break symmetry.
     """
     unused = np.ones(model.size, bool)
-    for group in model.factors:
-        unused[group.scopes] = False
+    for batch in model.factors:
+        unused[batch.scopes] = False
     ones = (
-        Tables.sharing(np.zeros(size), np.flatnonzero(unused & (model.cards == size))[:, None])
+        TableFactors.sharing(
+            np.zeros(size), np.flatnonzero(unused & (model.cards == size))[:, None]
+        )
         for size in np.unique(model.cards[unused])
     )
     merged = normalize(model.having([*model.factors, *ones]), keep_constant_factors=True)
     if not merged.size:
-        return [Tables.sharing(np.array(merged.constant), [[]])] if merged.constant else []
+        return [TableFactors.sharing(np.array(merged.constant), [[]])] if merged.constant else []
     share = merged.constant / merged.factor_count
-    return [replace(group, weights=group.weights + share) for group in merged.tables]
+    return [replace(batch, weights=batch.weights + share) for batch in merged.tables]
 
 
-def without_at_most_one(group: Counts) -> Iterator[Counts]:
+def without_at_most_one(batch: CountFactors) -> Iterator[CountFactors]:
     """Turns factors that allow at most one of many literals into pairs and a rest."""
-    width = group.scopes.shape[1]
-    chosen = (group.weights[:, 2:] == -np.inf).all(axis=1)[group.which] & (width > 2)
-    yield group.take(~chosen)
+    width = batch.scopes.shape[1]
+    chosen = (batch.weights[:, 2:] == -np.inf).all(axis=1)[batch.which] & (width > 2)
+    yield batch.take(~chosen)
     if not chosen.any():
         return
-    group = group.take(chosen)
-    limits.check(len(group.which) * math.comb(width, 2), limits.MOST_CELLS // 4, "pairs to write")
+    batch = batch.take(chosen)
+    limits.check(len(batch.which) * math.comb(width, 2), limits.MOST_CELLS // 4, "pairs to write")
     pairs = np.column_stack(np.triu_indices(width, 1))
-    scopes, values = (array[:, pairs].reshape(-1, 2) for array in (group.scopes, group.values))
-    yield Counts.sharing(np.array([0, 0, -np.inf]), scopes, values)
-    none, one = group.weights[:, 0], group.weights[:, 1]
-    needs_one = (none == -np.inf)[group.which]
-    yield replace(group.take(needs_one), weights=np.column_stack([none, *[one] * width]))
-    rest, none = group.take(~needs_one), np.where(none == -np.inf, 0, none)
-    yield Counts(none[:, None], rest.which, rest.scopes[:, :0], rest.values[:, :0])
+    scopes, values = (array[:, pairs].reshape(-1, 2) for array in (batch.scopes, batch.values))
+    yield CountFactors.sharing(np.array([0, 0, -np.inf]), scopes, values)
+    none, one = batch.weights[:, 0], batch.weights[:, 1]
+    needs_one = (none == -np.inf)[batch.which]
+    yield replace(batch.take(needs_one), weights=np.column_stack([none, *[one] * width]))
+    rest, none = batch.take(~needs_one), np.where(none == -np.inf, 0, none)
+    yield CountFactors(none[:, None], rest.which, rest.scopes[:, :0], rest.values[:, :0])
     unary = np.column_stack([np.zeros_like(none), one - none])
     scopes, values = rest.scopes.reshape(-1, 1), rest.values.reshape(-1, 1)
-    yield Counts(unary, np.repeat(rest.which, width), scopes, values)
+    yield CountFactors(unary, np.repeat(rest.which, width), scopes, values)
 
 
-def spelled_out(counts: Iterable[Counts], cards: Array) -> list[Factors]:
-    groups, cells = [group for group in counts if len(group.which)], 0.0
-    for group in groups:
-        bits = np.log2(cards[group.scopes]).sum(axis=1)
-        if bits.max() > limits.MOST_TABLE_ATOMS or group.scopes.shape[1] > limits.MOST_AXES:
+def spelled_out(counts: Iterable[CountFactors], cards: Array) -> list[Factors]:
+    batches, cells = [batch for batch in counts if len(batch.which)], 0.0
+    for batch in batches:
+        bits = np.log2(cards[batch.scopes]).sum(axis=1)
+        if bits.max() > limits.MOST_TABLE_ATOMS or batch.scopes.shape[1] > limits.MOST_AXES:
             raise LimitError(
-                f"a clause or count factor on {group.scopes.shape[1]:,} variables would become a "
+                f"a clause or count factor on {batch.scopes.shape[1]:,} variables would become a "
                 f"table of 2^{bits.max():.0f} entries, over the limit of "
                 f"2^{limits.MOST_TABLE_ATOMS}; CNF and WCNF hold clauses of any length"
             )
         cells += np.exp2(bits).sum()
     limits.check(cells, limits.MOST_CELLS, "table entries to write")
-    return [tables for group in groups for tables in tabulate(group, cards, math.inf)]
+    return [tables for batch in batches for tables in tabulate(batch, cards, math.inf)]
 
 
-def extreme_log(groups: Iterable[Tables]) -> float | None:
+def extreme_log(batches: Iterable[TableFactors]) -> float | None:
     """The log of a weight that does not fit a float, if there is one."""
-    for group in groups:
-        beyond = np.isfinite(group.weights) & (np.abs(group.weights) > _LARGEST_LOG)
+    for batch in batches:
+        beyond = np.isfinite(batch.weights) & (np.abs(batch.weights) > _LARGEST_LOG)
         if beyond.any():
-            return float(group.weights[beyond][0])
+            return float(batch.weights[beyond][0])
     return None
 
 
-def check_range(groups: Iterable[Tables], advice: str) -> None:
-    if (extreme := extreme_log(groups)) is not None:
+def check_range(batches: Iterable[TableFactors], advice: str) -> None:
+    if (extreme := extreme_log(batches)) is not None:
         raise InputError(f"weights such as exp({extreme:g}) do not fit a float; {advice}")

@@ -46,7 +46,7 @@ _SIGNS = {
     "fg": [(r"(?im)^\s*(?:domain|predicate)\s", _FORCLIFT)],
     "mln": [
         (r"\\exists|\\forall|(?m:^\s*\w+\s*=\s*\d+\s*$)|(?:~|->|&)\s*\w+\([A-Z]\b", _WFOMC),
-        (r"[(,]\s*\+?\?\w|(?m:^\s*#(?:fuzzy|unique|fixweight|group|const)\b)", _PRACMLN),
+        (r"[(,]\s*\+?\?\w|(?m:^\s*#(?:fuzzy|unique|fixweight|batch|const)\b)", _PRACMLN),
     ],
 }
 

@@ -10,10 +10,10 @@ from orbitlift.formats import limits
 from orbitlift.formats.numbers import Numbers
 from orbitlift.formats.tables import Shaped, by_shape, check_variables, refuse_repeats
 from orbitlift.formats.text import Text
-from orbitlift.model.arrays import Array, runs, starts
-from orbitlift.model.factor_graph import FactorGraph, assemble
-from orbitlift.model.factors import Tables
-from orbitlift.model.variables import Variables
+from orbitlift.graph.arrays import Array, runs, starts
+from orbitlift.graph.factor_graph import FactorGraph, assemble
+from orbitlift.graph.factors import TableFactors
+from orbitlift.graph.variables import Variables
 
 _LARGEST = 2**31 - 1
 
@@ -24,21 +24,21 @@ def read_libdai(text: Text) -> FactorGraph:
     arities = numbers.values[firsts].astype(np.int64)
     labels, cards = _variables(numbers, firsts, arities)
     check_variables(cards, text.name)
-    groups: list[Shaped] = []
+    batches: list[Shaped] = []
     for rows in runs(arities):
         # Reversed, so that the last variable changes fastest.
         indices = firsts[rows, None] + np.arange(arities[rows[0]], 0, -1)
         scopes = np.searchsorted(labels, numbers.values[indices])
         refuse_repeats(numbers, scopes, indices)
-        groups += by_shape(rows, scopes, cards, text.name)
-    cells = sum(group.cells * len(group.rows) for group in groups)
+        batches += by_shape(rows, scopes, cards, text.name)
+    cells = sum(batch.cells * len(batch.rows) for batch in batches)
     limits.check(cells, max(limits.MOST_CELLS, len(numbers)), "table entries", text.name)
     limits.reserve(16 * cells, text.name)
     counts = firsts + 1 + 2 * arities
     variables = Variables()
     gapless = len(labels) and labels[-1] - labels[0] == len(labels) - 1
     variables.add(range(labels[0], labels[-1] + 1) if gapless else labels.tolist(), cards)
-    return assemble(variables, (_tables(numbers, group, counts[group.rows]) for group in groups))
+    return assemble(variables, (_tables(numbers, batch, counts[batch.rows]) for batch in batches))
 
 
 def _factor_starts(numbers: Numbers) -> Iterator[int]:
@@ -71,18 +71,18 @@ def _variables(numbers: Numbers, firsts: Array, arities: Array) -> tuple[Array, 
     return labels, cards
 
 
-def _tables(numbers: Numbers, group: Shaped, count_at: Array) -> Tables:
+def _tables(numbers: Numbers, batch: Shaped, count_at: Array) -> TableFactors:
     counts = numbers.values[count_at].astype(np.int64)
     index_at = _spread(count_at + 1, counts, 2)
-    last = group.cells - 1
-    table_at = np.arange(len(counts)) * group.cells
+    last = batch.cells - 1
+    table_at = np.arange(len(counts)) * batch.cells
     cells = numbers.integers(index_at, 0, last, f"an index from 0 to {last}")
     cells = cells + np.repeat(table_at, counts)
     weights = numbers.values[index_at + 1]
     if (weights < 0).any():
         raise numbers.error(index_at[(weights < 0).argmax()] + 1, "the weight {} is negative")
-    dense = np.zeros(len(counts) * group.cells)
+    dense = np.zeros(len(counts) * batch.cells)
     dense[cells] = weights
     if (differs := dense[cells] != weights).any():
         raise numbers.error(index_at[differs.argmax()], "index {} has two different values")
-    return group.tables(dense, table_at, log=False)
+    return batch.tables(dense, table_at, log=False)

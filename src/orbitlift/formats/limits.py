@@ -1,7 +1,7 @@
 """How large a file and its model may be. docs/formats.md lists the same limits."""
 
-from orbitlift.budget import Budget
 from orbitlift.errors import LimitError
+from orbitlift.runtime.budget import Budget
 
 MOST_BYTES = 2**31
 """Of one file's text."""

@@ -12,8 +12,8 @@ import numpy as np
 from orbitlift.errors import InputError
 from orbitlift.formats.numbers import DECIMAL, EXACT, log_of, quotient, why_not_a_number
 from orbitlift.formats.text import Text, quote
-from orbitlift.model.arrays import ints
-from orbitlift.model.factors import Tables
+from orbitlift.graph.arrays import ints
+from orbitlift.graph.factors import TableFactors
 
 _WEIGHT = re.compile(rf"({DECIMAL})(?:/({DECIMAL}))?")
 _LITERAL = re.compile(r"[-+]?[0-9]{1,18}")
@@ -29,7 +29,7 @@ class Line(NamedTuple):
     words: list[str]
 
 
-def literal_weights(text: Text, lines: list[Line], size: int, wcnf: bool) -> list[Tables]:
+def literal_weights(text: Text, lines: list[Line], size: int, wcnf: bool) -> list[TableFactors]:
     """The unary factors that the weight lines among `lines` stand for."""
     lines = [line for line in lines if _dialect(line.words, wcnf)]
     if not lines:
@@ -55,14 +55,14 @@ def literal_weights(text: Text, lines: list[Line], size: int, wcnf: bool) -> lis
     except InputError as error:
         raise text.error_at(line.offset, str(error)) from None
     listed = ints(list(logs))
-    factors = [Tables(np.array([*logs.values()]), ints(range(len(logs))), listed[:, None])]
+    factors = [TableFactors(np.array([*logs.values()]), ints(range(len(logs))), listed[:, None])]
     if dialect == _CACHET:
         rest = np.delete(np.arange(size, dtype=np.int32), listed)
-        factors.append(Tables.sharing(np.full(2, math.log(0.5)), rest[:, None]))
+        factors.append(TableFactors.sharing(np.full(2, math.log(0.5)), rest[:, None]))
     return factors
 
 
-def multiplier(text: Text, lines: list[Line]) -> tuple[list[Tables], int | None]:
+def multiplier(text: Text, lines: list[Line]) -> tuple[list[TableFactors], int | None]:
     """What `c MUST MULTIPLY BY` lines come to: as factors, and as an integer if they are whole."""
     factors, copies = [], list[int | None]()
     for offset, words in (line for line in lines if line.words[1:2] == ["must"]):
@@ -70,7 +70,7 @@ def multiplier(text: Text, lines: list[Line]) -> tuple[list[Tables], int | None]
             if len(words) < 5 or words[5:] not in ([], ["0"]):
                 raise InputError(f"expected `c MUST MULTIPLY BY K 0`, not {quote(' '.join(words))}")
             log, whole = _multiplier(words[4])
-        factors.append(Tables.sharing(np.array(log), [[]]))
+        factors.append(TableFactors.sharing(np.array(log), [[]]))
         copies.append(whole)
     return factors, None if None in copies else math.prod(filter(None, copies))
 

@@ -13,7 +13,7 @@ from orbitlift import _native
 from orbitlift.errors import InputError
 from orbitlift.formats import limits
 from orbitlift.formats.text import Text, quote
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from orbitlift.errors import InputError
-from orbitlift.extras import require
 from orbitlift.formats.expansion import as_tables, check_range, tidy, with_every_name
 from orbitlift.formats.tables import SUM_TOLERANCE
-from orbitlift.model.arrays import Array
-from orbitlift.model.factor_graph import FactorGraph, model_of, naming_of
-from orbitlift.model.factors import Tables
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.factor_graph import FactorGraph, model_of, naming_of
+from orbitlift.graph.factors import TableFactors
+from orbitlift.runtime.extras import require
 
 KINDS = ("markov", "bayesian", "factor_graph")
 
@@ -94,15 +94,15 @@ def to_pgmpy(model: FactorGraph, *, kind: str = "markov") -> Any:
     return network
 
 
-def _factors(model: FactorGraph, groups: list[Tables]) -> Iterator[Any]:
-    check_range(groups, "pgmpy holds no logs")
+def _factors(model: FactorGraph, batches: list[TableFactors]) -> Iterator[Any]:
+    check_range(batches, "pgmpy holds no logs")
     discrete = require("pgmpy.factors.discrete", "pgmpy").DiscreteFactor
     variables = naming_of(model).names
-    for group in groups:
-        tables = np.exp(group.weights)
-        for scope, which in zip(group.scopes.tolist(), group.which, strict=True):
+    for batch in batches:
+        tables = np.exp(batch.weights)
+        for scope, which in zip(batch.scopes.tolist(), batch.which, strict=True):
             values = {variables[v]: list(variables.values(v)) for v in scope}
-            yield discrete(list(values), group.shape, tables[which].copy(), state_names=values)
+            yield discrete(list(values), batch.shape, tables[which].copy(), state_names=values)
 
 
 def _bayesian(network: Any, model: FactorGraph, factors: list[Any]) -> Any:

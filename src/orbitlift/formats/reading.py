@@ -11,7 +11,7 @@ from orbitlift.formats.evid import read_evid
 from orbitlift.formats.foreign import dialect_of
 from orbitlift.formats.text import File, Text, choose_format, load, name_of, suffix_of
 from orbitlift.formats.uai import read_uai
-from orbitlift.model.factor_graph import FactorGraph, naming_of
+from orbitlift.graph.factor_graph import FactorGraph, naming_of
 
 FORMATS = ("uai", "lg", "cnf", "wcnf", "fg", "bif", "mln")
 

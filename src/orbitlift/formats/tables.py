@@ -11,8 +11,8 @@ import numpy as np
 from orbitlift import _native
 from orbitlift.formats import limits
 from orbitlift.formats.numbers import Numbers
-from orbitlift.model.arrays import Array, ints, row_keys, runs
-from orbitlift.model.factors import Tables
+from orbitlift.graph.arrays import Array, ints, row_keys, runs
+from orbitlift.graph.factors import TableFactors
 
 SUM_TOLERANCE = 0.01
 """How far from 1 rounded probabilities may add up. pgmpy allows as much."""
@@ -30,13 +30,13 @@ class Shaped:
     def cells(self) -> int:
         return math.prod(self.shape)
 
-    def tables(self, entries: Array, starts: Array, log: bool) -> Tables:
+    def tables(self, entries: Array, starts: Array, log: bool) -> TableFactors:
         """The factors whose tables lie in `entries` at `starts`. Equal tables are kept once."""
         weights, which = _native.text.distinct_rows(entries, starts, self.cells)
         if not log:
             with np.errstate(divide="ignore"):
                 np.log(weights, out=weights)
-        return Tables(weights.reshape(-1, *self.shape), which, self.scopes)
+        return TableFactors(weights.reshape(-1, *self.shape), which, self.scopes)
 
 
 def by_shape(rows: Array, scopes: Array, cards: Array, where: str) -> Iterator[Shaped]:

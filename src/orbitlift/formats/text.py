@@ -15,10 +15,10 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import IO, Any
 
-from orbitlift.budget import format_size
 from orbitlift.errors import InputError, LimitError, note
 from orbitlift.formats import limits
 from orbitlift.formats.foreign import FOREIGN
+from orbitlift.runtime.budget import format_size
 
 File = str | os.PathLike[str] | IO[Any]
 """A path, `-` for a standard stream, or an open file."""

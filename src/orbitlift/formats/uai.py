@@ -20,10 +20,10 @@ from orbitlift.formats.tables import (
     refuse_repeats,
 )
 from orbitlift.formats.text import Text, quote
-from orbitlift.model.arrays import Array, runs
-from orbitlift.model.factor_graph import FactorGraph, assemble
-from orbitlift.model.factors import Tables
-from orbitlift.model.variables import Variables
+from orbitlift.graph.arrays import Array, runs
+from orbitlift.graph.factor_graph import FactorGraph, assemble
+from orbitlift.graph.factors import TableFactors
+from orbitlift.graph.variables import Variables
 
 REMARKS = "cC"
 
@@ -43,10 +43,10 @@ def read_uai(text: Text, log: bool = False) -> FactorGraph:
     scopes = _records(numbers, size + 2, count)
     if len(scopes) <= count:
         raise _broken_record(numbers, scopes, count, "scope")
-    groups = list(_groups(numbers, scopes, cards))
-    tables = _table_bounds(numbers, groups, int(scopes[-1]), count)
+    batches = list(_batches(numbers, scopes, cards))
+    tables = _table_bounds(numbers, batches, int(scopes[-1]), count)
     _check_entries(numbers, int(tables[0]), log)
-    factors = [group.tables(numbers.values, tables[group.rows] + 1, log) for group in groups]
+    factors = [batch.tables(numbers.values, tables[batch.rows] + 1, log) for batch in batches]
     if _BY_PYAGRUM.match(text.data):
         note(
             f"{text.name} looks saved by pyAgrum, which orders a table's entries in its own way. "
@@ -59,7 +59,7 @@ def read_uai(text: Text, log: bool = False) -> FactorGraph:
     return assemble(variables, factors)
 
 
-def _as_conditionals(text: Text, factors: list[Tables]) -> list[Tables]:
+def _as_conditionals(text: Text, factors: list[TableFactors]) -> list[TableFactors]:
     """A Bayesian network's tables, in the layout in which each child's probabilities add up."""
     turned = list(map(_first_fastest, factors))
     standard, by_pgmpy = (all(map(_adds_up, layout)) for layout in (factors, turned))
@@ -82,18 +82,18 @@ def _as_conditionals(text: Text, factors: list[Tables]) -> list[Tables]:
     return factors
 
 
-def _first_fastest(tables: Tables) -> Tables:
+def _first_fastest(tables: TableFactors) -> TableFactors:
     weights = tables.weights.reshape(-1, *tables.shape[::-1])
     return replace(tables, weights=weights.transpose(0, *range(len(tables.shape), 0, -1)))
 
 
-def _adds_up(tables: Tables) -> bool:
+def _adds_up(tables: TableFactors) -> bool:
     with np.errstate(over="ignore"):
         totals = np.exp(tables.weights).sum(axis=-1) if tables.shape else 1
     return bool(np.all(abs(totals - 1) <= SUM_TOLERANCE))
 
 
-def _same(one: Tables, other: Tables) -> bool:
+def _same(one: TableFactors, other: TableFactors) -> bool:
     return np.array_equal(one.weights, other.weights)
 
 
@@ -126,7 +126,7 @@ def _broken_record(numbers: Numbers, bounds: Array, count: int, kind: str) -> Ex
     return numbers.error(index, f"the file is cut short: it ends before {which} is complete")
 
 
-def _groups(numbers: Numbers, bounds: Array, cards: Array) -> Iterator[Shaped]:
+def _batches(numbers: Numbers, bounds: Array, cards: Array) -> Iterator[Shaped]:
     lengths = np.diff(bounds)
     for rows in runs(lengths):
         indices = bounds[rows, None] + np.arange(1, lengths[rows[0]])
@@ -136,11 +136,11 @@ def _groups(numbers: Numbers, bounds: Array, cards: Array) -> Iterator[Shaped]:
         yield from by_shape(rows, scopes, cards, numbers.text.name)
 
 
-def _table_bounds(numbers: Numbers, groups: list[Shaped], start: int, count: int) -> Array:
+def _table_bounds(numbers: Numbers, batches: list[Shaped], start: int, count: int) -> Array:
     """Where each table begins. The first wrong size is reported, since it derails the rest."""
     needed = np.empty(count)
-    for group in groups:
-        needed[group.rows] = min(group.cells, 2**62)
+    for batch in batches:
+        needed[batch.rows] = min(batch.cells, 2**62)
     bounds = _records(numbers, start, count)
     begun = bounds[:count] if bounds[-1] < len(numbers) else bounds[:-1]
     wrong = numbers.values[begun] != needed[: len(begun)]

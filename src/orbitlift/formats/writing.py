@@ -15,8 +15,8 @@ from orbitlift.formats.dimacs_writer import cnf_text, wcnf_text
 from orbitlift.formats.expansion import with_every_name
 from orbitlift.formats.text import COMPRESSORS, choose_format
 from orbitlift.formats.uai_writer import uai_text
-from orbitlift.model.factor_graph import FactorGraph, copies_of, model_of
-from orbitlift.model.factors import Model
+from orbitlift.graph.factor_graph import FactorGraph, copies_of, model_of
+from orbitlift.graph.factors import Model
 
 # Each format's writer, and the number of its first variable.
 _WRITERS: dict[str, tuple[Callable[[Model], Iterator[str]], int]] = {

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from orbitlift import _native
+from orbitlift.graph.arrays import Array, ints, runs, spans
+from orbitlift.graph.factors import Model
+from orbitlift.graph.normalize import is_symmetry
 from orbitlift.groups.encoding import Encoding
-from orbitlift.model.arrays import Array, ints, runs, spans
-from orbitlift.model.factors import Model
-from orbitlift.model.normalize import is_symmetry
 
 FEWEST_BLOCKS = 3
 _MOST_PROPOSALS = 4  # for one cell
@@ -24,7 +24,7 @@ class BlockFinder:
     """Proposes families among the variables that no earlier family has claimed."""
 
     def __init__(self, model: Model, encoding: Encoding) -> None:
-        self._model, self._graph = model, encoding.graph()
+        self._model, self._graph = model, encoding.graph
         self._partition = _native.groups.Partition(self._graph)
 
     def cells(self) -> list[Array]:

@@ -7,21 +7,22 @@ factor on two is a labelled edge, and only wider ones are vertices.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from orbitlift import _native
-from orbitlift.model.arrays import Array, codes, distinct, distinct_rows, ints, starts
-from orbitlift.model.axes import Cells, axis_roles, cells_unlike, usual_weights
-from orbitlift.model.factors import Counts, Model, Tables
-from orbitlift.model.normalize import flip
+from orbitlift.graph.arrays import Array, codes, distinct, distinct_rows, ints, starts
+from orbitlift.graph.axes import Cells, axis_roles, cells_unlike, usual_weights
+from orbitlift.graph.factors import CountFactors, Model, TableFactors
+from orbitlift.graph.native import HoldsNative
+from orbitlift.graph.normalize import flip
+from orbitlift.runtime.budget import Poll, no_limit
 
 
 @dataclass(frozen=True, eq=False)
-class Encoding:
+class Encoding(HoldsNative):
     cards: Array
     """Of the variables that the group acts on."""
     values: bool
@@ -29,12 +30,26 @@ class Encoding:
     edges: Array
     """Rows of two ends and the label at each of them."""
 
+    @cached_property
     def graph(self) -> _native.groups.Graph:
         return _native.groups.Graph(self.colours, self.edges)
 
-    def state_group(self, poll: Callable[[], None] = lambda: None) -> _native.groups.StateGroup:
+    @cached_property
+    def may_have_symmetry(self) -> bool:
+        """Whether colour refinement leaves some points with others like them."""
+        size = int(self.cards.sum()) if self.values else len(self.cards)
+        return size - len(distinct(_native.groups.Partition(self.graph).cells(size))[0]) >= 2
+
+    def reordered(self, variables: Array) -> Encoding:
+        """The graph of the model whose variable i is this one's `variables[i]`."""
+        order = np.concatenate([variables, np.arange(len(variables), len(self.colours))])
+        edges = self.edges.copy()
+        edges[:, :2] = np.argsort(order)[edges[:, :2]]
+        return Encoding(self.cards[variables], False, self.colours[order], edges)
+
+    def state_group(self, poll: Poll = no_limit) -> _native.groups.StateGroup:
         """A new handle on the whole group."""
-        group = _native.groups.StateGroup(self.graph(), ints(self.cards), self.values)
+        group = _native.groups.StateGroup(self.graph, ints(self.cards), self.values)
         group.stabilize(np.zeros(0, np.int32), poll)  # no state, so nothing to fix
         return group
 
@@ -77,7 +92,7 @@ def encode(model: Model, values: bool = False, marks: Array | None = None) -> En
     return Encoding(model.cards, values, ints(np.concatenate(graph.colours)), edges)
 
 
-def oriented(counts: Counts, cards: Array) -> tuple[Counts, Array]:
+def oriented(counts: CountFactors, cards: Array) -> tuple[CountFactors, Array]:
     """Count factors in the one of their two forms that their weights pick, and those with a tie.
 
     A factor on two-valued variables can count its literals or their opposites.
@@ -115,18 +130,18 @@ class _Builder:
 
 def _variable_graph(model: Model, marks: Array) -> _Builder:
     unary = np.zeros(model.size, np.int64)
-    for group in model.tables:
-        if len(group.shape) == 1:
-            unary[group.scopes[:, 0]] = group.which + 1
+    for batch in model.tables:
+        if len(batch.shape) == 1:
+            unary[batch.scopes[:, 0]] = batch.which + 1
     graph = _Builder(np.column_stack([marks, model.cards, unary]))
-    for group in model.tables:
-        roles, tangled = axis_roles(group.weights)
-        if len(group.shape) == 2:
-            graph.add_edges(group.scopes, 2 * group.which[:, None] + roles[group.which])
-        elif len(group.shape) > 2:
-            plain = group.take(~tangled[group.which])
+    for batch in model.tables:
+        roles, ambiguous = axis_roles(batch.weights)
+        if len(batch.shape) == 2:
+            graph.add_edges(batch.scopes, 2 * batch.which[:, None] + roles[batch.which])
+        elif len(batch.shape) > 2:
+            plain = batch.take(~ambiguous[batch.which])
             graph.add_hubs(plain.which, plain.scopes, roles[plain.which])
-            cells, kinds = _cells(group.take(tangled[group.which]))
+            cells, kinds = _cells(batch.take(ambiguous[batch.which]))
             graph.add_hubs(kinds, cells.scopes, cells.values)
     for counts in _both_ways(model):
         graph.add_hubs(counts.which, counts.scopes, counts.values)
@@ -136,11 +151,11 @@ def _variable_graph(model: Model, marks: Array) -> _Builder:
 def _literal_graph(model: Model, marks: Array) -> _Builder:
     first = starts(model.cards)
     unary = np.zeros(first[-1], np.uint64)
-    for group in model.tables:
-        if len(group.shape) == 1:
-            ranks = np.unique(codes(group.weights), return_inverse=True)[1]
-            literals = first[group.scopes] + np.arange(group.shape[0])
-            unary[literals] = ranks.reshape(group.weights.shape)[group.which] + 1
+    for batch in model.tables:
+        if len(batch.shape) == 1:
+            ranks = np.unique(codes(batch.weights), return_inverse=True)[1]
+            literals = first[batch.scopes] + np.arange(batch.shape[0])
+            unary[literals] = ranks.reshape(batch.weights.shape)[batch.which] + 1
     per_variable = np.repeat(np.column_stack([marks, model.cards]), model.cards, axis=0)
     graph = _Builder(np.column_stack([per_variable, unary.astype(np.int64)]))
     for card in np.unique(model.cards).tolist():
@@ -149,10 +164,10 @@ def _literal_graph(model: Model, marks: Array) -> _Builder:
             graph.add_edges(literals, np.zeros(1, int))
         else:
             graph.add_hubs(np.zeros(len(literals)), literals)
-    for group in model.tables:
-        if len(group.shape) > 1:
-            cells, kinds = _cells(group)
-            if len(group.shape) == 2:
+    for batch in model.tables:
+        if len(batch.shape) > 1:
+            cells, kinds = _cells(batch)
+            if len(batch.shape) == 2:
                 graph.add_edges(first[cells.scopes] + cells.values, kinds[:, None])
             else:
                 graph.add_hubs(kinds, first[cells.scopes] + cells.values)
@@ -161,7 +176,7 @@ def _literal_graph(model: Model, marks: Array) -> _Builder:
     return graph
 
 
-def _cells(tables: Tables) -> tuple[Cells, Array]:
+def _cells(tables: TableFactors) -> tuple[Cells, Array]:
     """The cells that stand out in their tables, which tell all about them, and a kind for each."""
     usual = usual_weights(tables.weights)
     cells = cells_unlike(tables, usual)
@@ -169,11 +184,11 @@ def _cells(tables: Tables) -> tuple[Cells, Array]:
     return cells, distinct_rows(pairs)[1]
 
 
-def _both_ways(model: Model) -> list[Counts]:
+def _both_ways(model: Model) -> list[CountFactors]:
     """The count factors, and again by their opposite literals where both forms weigh the same."""
     result = []
-    for group in model.counts:
-        counts, tied = oriented(group, model.cards)
+    for batch in model.counts:
+        counts, tied = oriented(batch, model.cards)
         rows = np.concatenate([np.arange(len(tied)), np.flatnonzero(tied)])
         both = counts.take(rows)
         both.values[len(tied) :] ^= 1

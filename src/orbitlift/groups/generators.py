@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from orbitlift import _native
-from orbitlift.model.arrays import Array, distinct_rows, runs
+from orbitlift.graph.arrays import Array, distinct_rows, runs
 
 # bliss lists each generator in full, which is quadratic for many interchangeable parts. The
 # kernel's generators are sparse, so larger graphs keep those.

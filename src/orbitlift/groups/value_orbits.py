@@ -10,11 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orbitlift.budget import PATIENCE, Budget, format_time
 from orbitlift.errors import LimitError
+from orbitlift.graph.arrays import Array, ints
+from orbitlift.graph.factors import Model
 from orbitlift.groups.encoding import Encoding
-from orbitlift.model.arrays import Array, ints
-from orbitlift.model.factors import Model
+from orbitlift.runtime.budget import PATIENCE, Budget, format_time
 
 _CHUNK = 256
 

@@ -1,30 +1,44 @@
-"""One state from each orbit, generated natively in pieces that can run apart."""
+"""One state from each orbit, generated natively in pieces that can run apart.
+
+The states form a tree: its root is a base state, and a child differs from its parent in one more
+variable. Native code walks that tree depth first and keeps exactly one state from each orbit
+(`native/orbits/walk.hpp`). All that it needs in order to go on is a list of *candidates*, the
+roots of the subtrees not yet walked. So a piece of work walks for a while and hands back the
+candidates that it left, and those are dealt into new pieces. The lengths of pieces are measured in
+counted work, so the same pieces come about on any number of threads or machines.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from orbitlift import _native
-from orbitlift.budget import Budget
+from orbitlift.graph.arrays import Array, ints, runs, starts
+from orbitlift.graph.factors import CountFactors, Model
+from orbitlift.graph.native import SECONDS_PER_WORK, HoldsNative, native_model
 from orbitlift.groups.encoding import Encoding, point_orbits
-from orbitlift.model.arrays import Array, ints, runs, starts
-from orbitlift.model.factors import Counts, Model
-from orbitlift.model.native import SECONDS_PER_WORK, HoldsNative, native_model
-from orbitlift.parallel import run_stack
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.workers import run_stack
 
 Found = TypeVar("Found")
 
-_PIECE_WORK, _SAMPLING_WORK = 20_000_000, 25_000_000
+_PIECE_WORK = 20_000_000  # about a sixth of a second
+_SAMPLING_WORK = 25_000_000  # for an estimate of the number of orbits
+_MOST_ORBITS = 2**15  # in one piece
+_MOST_VALUES = 2**22  # of the states in one piece
+_SECONDS_PER_ORBIT = 2e-6  # until a walk has shown its own pace
+_ORBITS_PER_BOUND = 1.5  # states with symmetry of their own add to the fewest orbits possible
+_FEW_ORBITS = 1e5  # below which they add much more, so that sampling is the better estimate
 
 
 @dataclass(frozen=True)
-class Batch:
+class Representatives:
     """Orbits, and the candidates from which the walk goes on."""
 
     states: Array
@@ -39,7 +53,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Subtrees:
     """Where a piece of the walk begins. Its name is the path to it in the tree of pieces."""
 
     name: str
@@ -55,6 +69,8 @@ class Stretch:
 class Estimate:
     orbits: float
     seconds: float
+    start: Representatives | None = None
+    """The first orbits, if the estimate walked them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +81,7 @@ class Walk(HoldsNative):
     encoding: Encoding
     impossible: bool = False
     """Whether orbits of zero weight are wanted too."""
+    estimate: Estimate = Estimate(1, 0)
 
     @cached_property
     def group(self) -> _native.groups.StateGroup:
@@ -87,31 +104,46 @@ class Walk(HoldsNative):
         self,
         candidates: Array,
         budget: Budget,
-        most: int = 2**15,
+        most: int = _MOST_ORBITS,
         *,
         exact: bool = False,
         descend: bool = True,
         work: int = _PIECE_WORK,
-    ) -> Batch:
+    ) -> Representatives:
         """Walks on from `candidates` for at most `most` orbits. `exact` prepares for `sizes`."""
-        most = max(1, min(most, 2**22 // (self.model.size + 1)))
-        return Batch(*self._walk.run(ints(candidates), most, work, descend, exact, budget.poll))
+        most = max(1, min(most, _MOST_VALUES // (self.model.size + 1)))
+        return Representatives(
+            *self._walk.run(ints(candidates), most, work, descend, exact, budget.poll)
+        )
 
-    def run_stretch(
-        self, stretch: Stretch, budget: Budget, most: float = 2**15, exact: bool = False
-    ) -> Batch:
+    def run_piece(
+        self, subtrees: Subtrees, budget: Budget, most: float = math.inf, exact: bool = False
+    ) -> Representatives:
         """One piece of the walk, which at length 1 has at most `most` orbits."""
-        most, work = int(most * stretch.length), int(_PIECE_WORK * stretch.length)
-        return self.run(stretch.candidates, budget, most, exact=exact, work=work)
+        most, start = int(min(most, _MOST_ORBITS) * subtrees.length), self.estimate.start
+        if start and not subtrees.name and len(start.states) <= most:
+            return start
+        work = int(_PIECE_WORK * subtrees.length)
+        return self.run(subtrees.candidates, budget, most, exact=exact, work=work)
 
-    def sizes(self, batch: Batch) -> list[int]:
-        """The exact number of states in each orbit of an exact batch."""
+    def stream(self, budget: Budget) -> Iterator[Representatives]:
+        """The whole walk on this thread, a few orbits at a time, prepared for `sizes`."""
+        found = self.estimate.start or self.run(self.root, budget, most=1024, exact=True)
+        yield found
+        while len(found.candidates):
+            budget.poll()
+            yield (found := self.run(found.candidates, budget, most=1024, exact=True))
+
+    def sizes(self, found: Representatives) -> list[int]:
+        """The exact number of states in each of the orbits, which were walked as `exact`."""
         order = math.prod(self.group.chain())
-        sizes = [order // stabilizer for stabilizer in batch.stabilizer_orders]
+        sizes = [order // stabilizer for stabilizer in found.stabilizer_orders]
         for members in runs(self.group.twin_classes()):
+            if len(members) == 1:
+                continue
             left = np.full(len(sizes), len(members))
-            for value in range(1, self.model.cards[members[0]] * (len(members) > 1)):
-                taken = (batch.states[:, members] == value).sum(axis=1)
+            for value in range(1, self.model.cards[members[0]]):
+                taken = (found.states[:, members] == value).sum(axis=1)
                 ways = map(math.comb, left.tolist(), taken.tolist())
                 sizes = [size * way for size, way in zip(sizes, ways, strict=True)]
                 left -= taken
@@ -121,23 +153,35 @@ class Walk(HoldsNative):
         """A lower bound on the orbits of all states: no orbit is larger than the group."""
         return math.exp(min(max(self.model.log_states - self.group.log_order(), 0), 700))
 
-    def estimate(self, budget: Budget) -> Estimate:
-        """How many orbits the walk visits, and how long it takes on one thread."""
-        start = self.run(self.root, budget, work=_PIECE_WORK // 20)
+    def expecting(self, orbits: float) -> Walk:
+        return self._with(Estimate(orbits, _SECONDS_PER_ORBIT * orbits))
+
+    def estimated(self, budget: Budget) -> Walk:
+        """With an estimate of how many orbits it visits, and how long that takes on one thread."""
+        start = self.run(self.root, budget, exact=True, work=_PIECE_WORK // 20)
+        orbits: float = start.visited
+        if len(start.candidates):
+            unpruned = self.impossible or not self.model.has_zeros
+            orbits = _ORBITS_PER_BOUND * self.fewest_orbits() if unpruned else 0
+            if orbits < _FEW_ORBITS:
+                affordable = _SAMPLING_WORK / 4 / start.work * start.visited / self.model.size
+                beam = int(np.clip(affordable, 24, 300))
+                orbits = max(orbits, start.visited, self._sample_levels(beam, budget))
         pace = SECONDS_PER_WORK * start.work / start.visited
-        if not len(start.candidates):
-            return Estimate(start.visited, pace * start.visited)
-        unpruned = self.impossible or not self.model.has_zeros
-        orbits = 1.5 * self.fewest_orbits() if unpruned else 0
-        if orbits < 1e5:
-            beam = np.clip(
-                _SAMPLING_WORK / 4 / start.work * start.visited / self.model.size, 24, 300
-            )
-            orbits = max(orbits, start.visited, self._sample_levels(int(beam), budget))
-        return Estimate(orbits, pace * orbits)
+        return self._with(Estimate(orbits, pace * orbits, start))
+
+    def _with(self, estimate: Estimate) -> Walk:
+        walk = replace(self, estimate=estimate)
+        vars(walk).update(vars(self) | vars(walk))  # its native objects are still good
+        return walk
 
     def _sample_levels(self, beam: int, budget: Budget) -> float:
-        """Follows at most `beam` random orbits per level, each standing for those left out."""
+        """Follows at most `beam` random orbits per level, each standing for those left out.
+
+        If a level's candidates are thinned to a share p, each survivor stands for 1/p times as
+        many orbits as before. Adding those weights up over the levels estimates the size of the
+        tree without bias (Knuth, 1975), though with a large variance.
+        """
         rng = np.random.default_rng(0)
         candidates, each, orbits, work, depth = self.root, 1.0, 0.0, 0, 0
         while len(candidates) and orbits < 1e15 and work < _SAMPLING_WORK:
@@ -147,25 +191,25 @@ class Walk(HoldsNative):
             candidates, orbits = level.candidates[children], orbits + each * level.visited
             work, depth = work + level.work, depth + 1
         # Lines that go deep are rare under constraints, and a sample tends to miss them.
-        doubt = 100 if len(candidates) else min(each, 10) if self.model.has_zeros else 1
-        return orbits * doubt
+        safety_factor = 100 if len(candidates) else min(each, 10) if self.model.has_zeros else 1
+        return orbits * safety_factor
 
     def pieces(
         self,
-        piece: Callable[[Any, Stretch, Budget], tuple[Found, Array]],
+        piece: Callable[[Any, Subtrees, Budget], tuple[Found, Array]],
         shared: Any,
         budget: Budget,
-    ) -> Iterator[tuple[Stretch, Found]]:
+    ) -> Iterator[tuple[Subtrees, Found]]:
         """Covers the walk by calls of `piece`, which returns a result and the candidates it left.
 
         Those are dealt into two new pieces, so uneven subtrees still keep every worker busy.
-        Yields each piece's stretch and result. Only their order depends on the workers.
+        Yields each piece's subtrees with its result. Only their order depends on the workers.
         """
-        waiting = [(first := Stretch("", self.root), first)]
-        for stretch, (found, left) in run_stack(piece, shared, waiting, budget):
+        waiting = [(first := Subtrees("", self.root), first)]
+        for subtrees, (found, left) in run_stack(piece, shared, waiting, budget):
             for half in range(min(2, len(left))):
-                waiting.append((rest := Stretch(f"{stretch.name}{half}", left[half::2]), rest))
-            yield stretch, found
+                waiting.append((rest := Subtrees(f"{subtrees.name}{half}", left[half::2]), rest))
+            yield subtrees, found
 
 
 def _base_state(model: Model, orbits: Array) -> Array:
@@ -177,16 +221,16 @@ def _base_state(model: Model, orbits: Array) -> Array:
         return np.zeros(model.size, np.int32)
     first = starts(model.cards)
     threat = np.zeros(first[-1])
-    for group in model.factors:
-        zero = group.weights == model.semiring.zero
-        if isinstance(group, Counts):
+    for batch in model.factors:
+        zero = batch.weights == model.semiring.zero
+        if isinstance(batch, CountFactors):
             lean = zero @ np.linspace(-1, 1, zero.shape[1]) / zero.shape[1]
-            np.add.at(threat, first[group.scopes] + group.values, lean[group.which, None])
+            np.add.at(threat, first[batch.scopes] + batch.values, lean[batch.which, None])
             continue
-        for axis, variables in enumerate(group.scopes.T, start=1):
+        for axis, variables in enumerate(batch.scopes.T, start=1):
             share = zero.mean(axis=tuple(a for a in range(1, zero.ndim) if a != axis))
             np.add.at(
-                threat, first[variables, None] + np.arange(share.shape[1]), share[group.which]
+                threat, first[variables, None] + np.arange(share.shape[1]), share[batch.which]
             )
     leaders = np.unique(orbits, return_index=True)[1]
     return ints([threat[first[v] : first[v + 1]].round(9).argmin() for v in leaders])[orbits]

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift.display import counted, scientific
 from orbitlift.errors import LimitError, ZeroWeightError
-from orbitlift.model.arrays import Array
-from orbitlift.model.condition import condition
-from orbitlift.model.factor_graph import FactorGraph, model_of, naming_of
-from orbitlift.model.naming import Naming
-from orbitlift.model.scales import require_precision
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.condition import condition
+from orbitlift.graph.factor_graph import FactorGraph, model_of, naming_of
+from orbitlift.graph.naming import Naming
+from orbitlift.graph.scales import require_precision
+from orbitlift.runtime.display import counted, scientific
 from orbitlift.sampling.matrices import StateSpace, normalized
-from orbitlift.sampling.options import RATES, check_method, whole
+from orbitlift.sampling.settings import RATES, check_method, whole
 from orbitlift.sampling.starts import encode_start
 
 MOST_STATES = 2500

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from orbitlift.display import counted, html_table, text_table
-from orbitlift.sampling.options import Options
+from orbitlift.runtime.display import counted, html_table, text_table
+from orbitlift.sampling.settings import Options
 
 HIGHEST_R_HAT = 1.05
 LOWEST_ESS = 100
@@ -71,7 +71,7 @@ class Findings:
     """The number of chains in which nothing that tells orbits apart ever changed."""
 
 
-def judge(
+def diagnose(
     method: str, options: Options, seed: int, rates: Mapping[str, float], found: Findings | None
 ) -> Diagnostics:
     """`rates` holds each kernel's acceptance rate. Very short chains have no findings."""

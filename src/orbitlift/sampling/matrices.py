@@ -13,10 +13,11 @@ from itertools import count
 import numpy as np
 
 from orbitlift.errors import LimitError
+from orbitlift.graph.arrays import Array, distinct_rows, ints, starts
+from orbitlift.graph.cliques import compact
+from orbitlift.graph.factors import Model
 from orbitlift.groups.encoding import encode
-from orbitlift.model.arrays import Array, distinct_rows, ints, starts
-from orbitlift.model.cliques import compact
-from orbitlift.model.factors import Model
+from orbitlift.runtime.budget import no_limit
 
 MOST_SYMMETRIES = 50_000
 
@@ -37,7 +38,7 @@ class StateSpace:
     def orbit_of(self) -> Array:
         """The number of the canonical member of each state's orbit."""
         group = self._group.copy()
-        members = [group.canonical_state(ints(state), lambda: None) for state in self.states]
+        members = [group.canonical_state(ints(state), no_limit) for state in self.states]
         return np.array(members) @ self._strides
 
     @cached_property

@@ -12,10 +12,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from orbitlift.model.arrays import Array
-from orbitlift.sampling.diagnostics import Diagnostics, Findings, judge
-from orbitlift.sampling.options import Options
+from orbitlift.graph.arrays import Array
+from orbitlift.sampling.diagnostics import Diagnostics, Findings, diagnose
 from orbitlift.sampling.pieces import Piece
+from orbitlift.sampling.settings import Options
 from orbitlift.sampling.shares import LiteralOrbits
 from orbitlift.sampling.statistics import FEWEST_DRAWS, r_hat_and_ess, r_hat_of_moments
 
@@ -52,7 +52,7 @@ class Monitor:
         """`name_of` gives the name of a variable of the chains' model."""
         rates = {kernel: self._made[kernel] / n for kernel, n in self._tried.items() if n}
         enough = self._options.draws >= FEWEST_DRAWS
-        return judge(
+        return diagnose(
             method, self._options, seed, rates, self._findings(name_of) if enough else None
         )
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbitlift import _native
-from orbitlift.budget import Budget
-from orbitlift.model.arrays import Array, ints
-from orbitlift.sampling.options import Rates
+from orbitlift.graph.arrays import Array, ints
+from orbitlift.runtime.budget import Budget
+from orbitlift.sampling.settings import Rates
 from orbitlift.sampling.shares import LiteralOrbits
 from orbitlift.sampling.target import Target, value_type
 

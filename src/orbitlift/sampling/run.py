@@ -11,20 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift.budget import Budget
-from orbitlift.display import plain
 from orbitlift.errors import LimitError, ZeroWeightError
-from orbitlift.exact.planner import plan_model
+from orbitlift.exact import planner
+from orbitlift.exact.problem import Problem
 from orbitlift.exact.step import Step
-from orbitlift.model.arrays import Array
-from orbitlift.model.condition import condition
-from orbitlift.model.factor_graph import FactorGraph, model_of, naming_of
-from orbitlift.model.factors import Model
-from orbitlift.model.scales import require_precision
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.condition import condition
+from orbitlift.graph.factor_graph import FactorGraph, model_of, naming_of
+from orbitlift.graph.factors import Model
+from orbitlift.graph.scales import require_precision
+from orbitlift.graph.semiring import SUM
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.display import plain
 from orbitlift.sampling.chains import ROUND_CELLS, Chains
 from orbitlift.sampling.diagnostics import Diagnostics
 from orbitlift.sampling.monitor import Monitor
-from orbitlift.sampling.options import RATES, Options, Rates
+from orbitlift.sampling.settings import RATES, Options, Rates
 from orbitlift.sampling.starts import given_starts, random_start
 from orbitlift.sampling.target import Target, value_type
 from orbitlift.sampling.tuning import tune
@@ -50,7 +52,7 @@ class Run:
         self.seed = secrets.randbits(32) if options.seed is None else int(options.seed)
         self._rng = np.random.default_rng(self.seed)
         observed = self.naming.encode(evidence)
-        self.conditioned = condition(model, observed)
+        self.conditioned = condition(model, observed, poll=budget.poll)
         if self.conditioned.model.constant == -np.inf:
             raise ZeroWeightError("no state has non-zero weight, so there is nothing to draw")
         self._starts = None
@@ -89,7 +91,7 @@ class Run:
     def _free_blocks(self) -> Iterator[Array]:
         model, method = self.conditioned.model, self.options.method
         if method == "exact" or not model.size:
-            return self._exact_blocks(plan_model(model, self._budget))
+            return self._exact_blocks(planner.plan(Problem(model, states=True), self._budget))
         if method == "auto" and (plan := _cheap_plan(model, self.options, self._budget)):
             return self._exact_blocks(plan)
         return self._chain_blocks("mixed" if method == "auto" else method, self._chain_starts())
@@ -98,12 +100,15 @@ class Run:
         chains, draws, size = self.options.chains, self.options.draws, self.conditioned.model.size
         height = max(ROUND_CELLS // (chains * (size + 4)), 1)
         self._budget.reserve(8 * chains * size, "one draw of each chain")
-        if (scale := self.conditioned.scale).is_lossy:
-            require_precision(scale.error(plan.total(self._budget)))
+        answer = plan.run(self._budget)
+        require_precision(self.conditioned.scale.error(answer.possible_total(SUM)))
+        assert answer.draw
         for done in range(0, draws, height):
             self._budget.poll()
             length = min(height, draws - done)
-            yield plan.draw(chains * length, self._rng, self._budget).reshape(chains, length, size)
+            yield answer.draw(chains * length, self._rng, self._budget).reshape(
+                chains, length, size
+            )
         self.diagnostics = Diagnostics("exact", chains, draws, self.seed, ess=chains * draws)
 
     def _chain_starts(self) -> list[Array]:
@@ -154,7 +159,9 @@ def _cheap_plan(model: Model, options: Options, budget: Budget) -> Step | None:
     sweeps = options.chains * (options.warmup_steps + options.draws * options.thin)
     patience = CHEAP_SECONDS + sweeps * model.size * SWEEP_SECONDS
     try:
-        plan = plan_model(model, replace(budget, jobs=1, scheduler=None), patience=patience)
+        plan = planner.plan(
+            Problem(model, states=True), replace(budget, jobs=1, scheduler=None), patience=patience
+        )
     except LimitError:
         budget.poll()
         return None

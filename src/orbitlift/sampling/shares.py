@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from orbitlift.model.arrays import Array, starts
+from orbitlift.graph.arrays import Array, starts
 
 _BLOCK = 2**17  # cells that stay in the processor's cache
 

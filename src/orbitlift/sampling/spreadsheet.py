@@ -8,16 +8,16 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from orbitlift.budget import Budget
-from orbitlift.display import plain
-from orbitlift.model.arrays import Array
-from orbitlift.model.factor_graph import FactorGraph
-from orbitlift.model.variables import Variables
-from orbitlift.parallel import checked
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.factor_graph import FactorGraph
+from orbitlift.graph.variables import Variables
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.display import plain
+from orbitlift.runtime.workers import checked
 from orbitlift.sampling.diagnostics import Diagnostics
 from orbitlift.sampling.labels import distinct_labels
-from orbitlift.sampling.options import Options
 from orbitlift.sampling.run import Run
+from orbitlift.sampling.settings import Options
 
 _LIMITS = ("time_limit", "memory_limit", "jobs", "scheduler", "progress")
 _PADDING = b"\xff"  # never part of UTF-8

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift.budget import Budget
 from orbitlift.errors import InputError, LimitError
-from orbitlift.exact.search import find_state
-from orbitlift.model.arrays import Array
-from orbitlift.model.factors import Model
-from orbitlift.model.naming import Naming
+from orbitlift.exact.solve.witness import find_state
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.factors import Model
+from orbitlift.graph.naming import Naming
+from orbitlift.runtime.budget import Budget
 
 
 def random_start(model: Model, rng: np.random.Generator, budget: Budget) -> Array:

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 FEWEST_DRAWS = 4
 """Each half of a chain needs two draws to have a variance."""

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from orbitlift import _native
+from orbitlift.graph.arrays import starts
+from orbitlift.graph.cliques import compact
+from orbitlift.graph.factors import Model
+from orbitlift.graph.native import native_model
 from orbitlift.groups.encoding import encode, point_orbits
-from orbitlift.model.arrays import starts
-from orbitlift.model.cliques import compact
-from orbitlift.model.factors import Model
-from orbitlift.model.native import native_model
+from orbitlift.runtime.budget import Poll, no_limit
 from orbitlift.sampling.shares import LiteralOrbits
 
 
@@ -32,7 +32,7 @@ class Target:
     def native(self) -> _native.model.Model:
         return native_model(self.model)
 
-    def group(self, poll: Callable[[], None] = lambda: None) -> _native.groups.StateGroup:
+    def group(self, poll: Poll = no_limit) -> _native.groups.StateGroup:
         if self._group is None:
             self._group = encode(self.model, self.values).state_group(poll)
         return self._group

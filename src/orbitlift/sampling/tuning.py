@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 from orbitlift.sampling.chains import Chains
-from orbitlift.sampling.options import Rates
+from orbitlift.sampling.settings import Rates
 
 TRIALS = 4
 TRIAL_STEPS = 500

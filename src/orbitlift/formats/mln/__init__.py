@@ -17,7 +17,7 @@ from orbitlift.formats.mln.database import evidence_of, read_database
 from orbitlift.formats.mln.grounding import ground
 from orbitlift.formats.mln.network import read_network
 from orbitlift.formats.text import Text
-from orbitlift.model.factor_graph import FactorGraph
+from orbitlift.graph.factor_graph import FactorGraph
 
 
 def read_mln(

@@ -17,9 +17,9 @@ from orbitlift.formats.mln.database import Facts
 from orbitlift.formats.mln.formulas import Equality, Leaf, Literal, Term, Variable
 from orbitlift.formats.mln.network import Network
 from orbitlift.formats.mln.relations import FAILS, HOLDS, OPEN, Columns, Relation, find
-from orbitlift.model.arrays import Array, ints
-from orbitlift.model.naming import TRUTH
-from orbitlift.model.variables import Atoms, Variables
+from orbitlift.graph.arrays import Array, ints
+from orbitlift.graph.naming import TRUTH
+from orbitlift.graph.variables import Atoms, Variables
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from orbitlift.errors import InputError
 from orbitlift.formats.mln.network import Network, checked_constant
 from orbitlift.formats.mln.syntax import STRING, WORD, lines_of
 from orbitlift.formats.text import Text, quote
-from orbitlift.model.variables import Variables
+from orbitlift.graph.variables import Variables
 
 Facts = dict[str, dict[tuple[str, ...], bool | None]]
 """For each predicate, the truth of its listed atoms by their arguments. None is unknown."""

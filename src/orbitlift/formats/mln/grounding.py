@@ -22,10 +22,10 @@ from orbitlift.formats.mln.instances import Batch, instances
 from orbitlift.formats.mln.joins import all_groundings, cases
 from orbitlift.formats.mln.propositions import FALSE, TRUE, Proposition
 from orbitlift.formats.mln.shapes import Shapes
-from orbitlift.model.arrays import Array, distinct, ints, runs, starts
-from orbitlift.model.factor_graph import FactorGraph, assemble
-from orbitlift.model.factors import Counts, Factors, Tables
-from orbitlift.model.naming import Embedding
+from orbitlift.graph.arrays import Array, distinct, ints, runs, starts
+from orbitlift.graph.factor_graph import FactorGraph, assemble
+from orbitlift.graph.factors import CountFactors, Factors, TableFactors
+from orbitlift.graph.naming import Embedding
 
 _BYTES_PER_LITERAL = 20
 """A scope, a value, and the arrays that they are made from."""
@@ -46,7 +46,7 @@ def ground(atoms: GroundAtoms) -> FactorGraph:
     if not grounder.definitions and atoms.variable_count == len(atoms.names):
         return assemble(atoms.names, factors)
     embedding = Embedding(len(atoms.names), atoms.kept(), tuple(grounder.definitions))
-    false = Tables.sharing(np.array([0.0, -np.inf]), [[embedding.false]])
+    false = TableFactors.sharing(np.array([0.0, -np.inf]), [[embedding.false]])
     return assemble(atoms.names, [*factors, false], embedding)
 
 
@@ -134,8 +134,8 @@ def _exactly_ones(atoms: GroundAtoms, predicate: str) -> Iterator[Factors]:
     for rows in runs(widths):
         places = np.arange(widths[rows[0]] + 1)
         scopes = variables[starts(widths)[rows, None] + places[:-1]]
-        yield Counts.sharing(np.where(places == 1, 0.0, -np.inf), scopes, 1)
+        yield CountFactors.sharing(np.where(places == 1, 0.0, -np.inf), scopes, 1)
 
 
-def _constant(log_weight: float) -> Tables:
-    return Tables.sharing(np.array(float(log_weight)), [[]])
+def _constant(log_weight: float) -> TableFactors:
+    return TableFactors.sharing(np.array(float(log_weight)), [[]])

@@ -27,7 +27,7 @@ from orbitlift.formats.mln.formulas import (
 from orbitlift.formats.mln.joins import Case, cases
 from orbitlift.formats.mln.propositions import FALSE, TRUE, Proposition, equivalent, join, renamed
 from orbitlift.formats.mln.relations import HOLDS, OPEN, Bindings, Columns
-from orbitlift.model.arrays import Array, row_keys, runs, starts
+from orbitlift.graph.arrays import Array, row_keys, runs, starts
 
 _PARENT = Variable("the row that a quantifier's instance belongs to")
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitlift.model.arrays import Array
+from orbitlift.graph.arrays import Array
 
 
 class Gate(NamedTuple):

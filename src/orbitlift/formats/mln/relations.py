@@ -10,7 +10,7 @@ import numpy as np
 
 from orbitlift.formats import limits
 from orbitlift.formats.mln.formulas import Variable
-from orbitlift.model.arrays import Array, distinct, row_keys, spans
+from orbitlift.graph.arrays import Array, distinct, row_keys, spans
 
 Columns = dict[Variable, Array]
 

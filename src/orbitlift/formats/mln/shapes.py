@@ -25,8 +25,8 @@ from orbitlift.formats.mln.propositions import (
     split,
     truth_table,
 )
-from orbitlift.model.arrays import Array, ints
-from orbitlift.model.factors import Counts, Factors, Tables
+from orbitlift.graph.arrays import Array, ints
+from orbitlift.graph.factors import CountFactors, Factors, TableFactors
 
 _SMALL_TABLE = 6
 """Atoms. Up to here a table is cheaper than several count factors."""
@@ -56,8 +56,8 @@ class Shape:
         whole = np.array_equal(self.atoms, np.arange(variables.shape[1]))
         scopes = variables if whole else variables[:, self.atoms]
         if self.values is None:
-            return Tables(tables, which, scopes)
-        return Counts(tables, which, scopes, np.broadcast_to(self.values, scopes.shape))
+            return TableFactors(tables, which, scopes)
+        return CountFactors(tables, which, scopes, np.broadcast_to(self.values, scopes.shape))
 
 
 @dataclass

@@ -1,0 +1,30 @@
+from . import models as models
+from .api.orbit_lists import orbits as orbits
+from .api.plans import Plan as Plan
+from .api.queries import count as count
+from .api.queries import log_partition as log_partition
+from .api.queries import marginals as marginals
+from .api.queries import mpe as mpe
+from .api.queries import plan as plan
+from .api.queries import probability as probability
+from .api.results import BestState as BestState
+from .api.results import Marginals as Marginals
+from .api.results import Orbit as Orbit
+from .api.samples import Samples as Samples
+from .api.samples import sample as sample
+from .api.symmetries import Group as Group
+from .api.symmetries import symmetry as symmetry
+from .drawing import draw as draw
+from .errors import InputError as InputError
+from .errors import LimitError as LimitError
+from .errors import OrbitliftError as OrbitliftError
+from .errors import ZeroWeightError as ZeroWeightError
+from .formats.pgmpy import from_pgmpy as from_pgmpy
+from .formats.pgmpy import to_pgmpy as to_pgmpy
+from .formats.reading import read as read
+from .formats.reading import read_evidence as read_evidence
+from .formats.writing import write as write
+from .graph.factor_graph import FactorGraph as FactorGraph
+from .sampling.analysis import mixing as mixing
+
+__version__: str

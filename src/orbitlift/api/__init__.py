@@ -1,0 +1,1 @@
+"""The public API: the queries, and the objects that they return."""

@@ -1,0 +1,124 @@
+"""Lists a model's orbits for users."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from orbitlift.api.results import Orbit
+from orbitlift.errors import InputError, LimitError
+from orbitlift.graph.arrays import Array, ints
+from orbitlift.graph.cliques import compact
+from orbitlift.graph.condition import Conditioned, condition
+from orbitlift.graph.factor_graph import FactorGraph, model_of, naming_of
+from orbitlift.graph.factors import Model
+from orbitlift.graph.naming import Naming
+from orbitlift.groups.encoding import Encoding, encode
+from orbitlift.groups.value_orbits import value_orbits
+from orbitlift.groups.walk import Subtrees, Walk
+from orbitlift.runtime.budget import PATIENCE, Budget, Progress, format_time
+
+
+def symmetric_form(
+    naming: Naming, model: Model, observed: Array, values: bool = False
+) -> tuple[Conditioned, Encoding]:
+    """The model whose group users are shown: only the evidence fixes variables."""
+    conditioned = condition(model, observed, propagate=False)
+    model = compact(conditioned.model, values)
+    auxiliary = naming.is_auxiliary(conditioned.free)
+    return replace(conditioned, model=model), encode(model, values, ints(auxiliary))
+
+
+def checked_walk(
+    model: Model, encoding: Encoding, impossible: bool, seconds_each: float, budget: Budget
+) -> Walk:
+    """An estimated walk. Refuses if its orbits, at `seconds_each` more, take too long."""
+    walk = Walk(model, encoding, impossible).estimated(budget)
+    estimate = walk.estimate
+    seconds = estimate.seconds / budget.jobs + estimate.orbits * seconds_each
+    if seconds > (4 * budget.seconds if budget.seconds else PATIENCE):
+        raise LimitError(
+            f"there are too many orbits: about {estimate.orbits:.2g}, which would take "
+            f"{format_time(seconds)}; raise the time limit, or use `sample`"
+        )
+    return walk
+
+
+class Orbits:
+    """A model's orbits. Iterating generates them one by one, afresh each time."""
+
+    def __init__(
+        self,
+        naming: Naming,
+        model: Model,
+        evidence: Mapping[Any, Any] | None,
+        values: bool,
+        impossible: bool,
+        limits: Budget,
+    ) -> None:
+        if impossible and naming.auxiliaries:
+            raise InputError("orbits of zero weight cannot be listed for formulas this wide")
+        self._naming, self._model, self._limits = naming, model, limits
+        self._form, self._encoding = symmetric_form(naming, model, naming.encode(evidence), values)
+        self._values, self._impossible = values, impossible
+        self._none = self._form.model.constant == -math.inf and not impossible
+
+    def __iter__(self) -> Iterator[Orbit]:
+        for state, size, log_weight in (
+            () if self._none else self._generate(self._limits.restarted())
+        ):
+            state = self._form.expand(state)
+            if self._form.scale.reach:  # the walk saw stand-ins for the huge weights
+                log_weight = float(self._model.log_weights(state))
+            yield Orbit(self._naming.decode(state), size, log_weight)
+
+    def count(self) -> int:
+        """The number of orbits, found much faster than by iterating."""
+        if self._none or self._values:
+            return sum(1 for _ in self)
+        budget, total = self._limits.restarted(), 0
+        walk = checked_walk(self._form.model, self._encoding, self._impossible, 0, budget)
+        for _, found in walk.pieces(_count_piece, walk, budget):
+            total += found
+            budget.report("counting orbits", min(total / walk.estimate.orbits, 0.99))
+        return total
+
+    def _generate(self, budget: Budget) -> Iterator[tuple[Array, int, float]]:
+        model = self._form.model
+        if self._values:
+            for state, size in value_orbits(model, self._encoding, self._impossible, budget):
+                yield state, size, float(model.log_weights(state))
+            return
+        walk = checked_walk(model, self._encoding, self._impossible, 0, replace(budget, jobs=1))
+        visited = 0
+        for found in walk.stream(budget):
+            budget.report("listing orbits", min(visited / walk.estimate.orbits, 0.99))
+            log_weights = (found.log_weights + model.constant).tolist()
+            yield from zip(found.states, walk.sizes(found), log_weights, strict=True)
+            visited += found.visited
+
+
+def _count_piece(walk: Walk, subtrees: Subtrees, budget: Budget) -> tuple[int, Array]:
+    found = walk.run_piece(subtrees, budget)
+    return len(found.states), found.candidates
+
+
+def orbits(
+    model: FactorGraph,
+    evidence: Mapping[Any, Any] | None = None,
+    *,
+    values: bool = False,
+    include_impossible: bool = False,
+    time_limit: float | None = None,
+    memory_limit: float | str | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Orbits:
+    """The orbits of the states under `symmetry`, to iterate over or to `count()`.
+
+    Those of zero weight are left out, unless `include_impossible` is set.
+    """
+    budget = Budget.of(time_limit, memory_limit, jobs, None, progress)
+    return Orbits(naming_of(model), model_of(model), evidence, values, include_impossible, budget)

@@ -1,0 +1,262 @@
+"""The plan that users see: it answers each query through the tree of steps that suits it."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from orbitlift.api.results import BestState, Marginals
+from orbitlift.errors import InputError, LimitError, ZeroWeightError
+from orbitlift.exact import planner
+from orbitlift.exact.context import Findings
+from orbitlift.exact.problem import Answer, Bounds, Problem
+from orbitlift.exact.step import Step
+from orbitlift.exact.strategies import METHODS
+from orbitlift.graph.arrays import Array, literals_of, starts
+from orbitlift.graph.condition import Conditioned, condition
+from orbitlift.graph.factor_graph import FactorGraph, copies_of, model_of, naming_of
+from orbitlift.graph.naming import Naming
+from orbitlift.graph.scales import Scale, log_ratio, require_precision
+from orbitlift.graph.semiring import INTEGERS, MAX, SUM, Semiring
+from orbitlift.runtime.budget import Budget, format_size, format_time
+from orbitlift.runtime.display import counted, html_text, scientific
+
+Query = Mapping[Any, Any] | Callable[[dict[Any, Any]], Any]
+Only = Hashable | Iterable[Hashable] | None
+
+_SECONDS_PER_STATE = 1e-8  # of brute force
+_SECONDS_PER_PREDICATE = 5e-5  # for the calls of a user's function on one orbit
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """A kind of query."""
+
+    semiring: Semiring
+    marginals: bool = False
+    states: bool = False
+
+
+_TOTAL, _MARGINALS = _Kind(SUM), _Kind(SUM, marginals=True)
+_BEST, _COUNT = _Kind(MAX, states=True), _Kind(INTEGERS)
+
+
+@dataclass
+class _Memory:
+    """What a plan has worked out so far. One query at a time may use it."""
+
+    lock: threading.RLock = field(default_factory=threading.RLock)
+    findings: Findings = field(default_factory=dict)
+    conditioned: dict[bool, Conditioned] = field(default_factory=dict)
+    """For counting, and for the other queries."""
+    steps: dict[_Kind, Step] = field(default_factory=dict)
+    log_total: float | None = None
+    log_probabilities: dict[bytes, float] = field(default_factory=dict)
+
+
+class Plan:
+    """How exact inference goes about a model, given its evidence. `plan` makes one.
+
+    It can answer any number of queries, and each has the whole time limit. The steps for a kind
+    of query are chosen when first needed, from what earlier queries found. Printing and the
+    attributes describe those of the latest query, or of `log_partition` before any. Threads may
+    share a plan, and then take turns.
+    """
+
+    def __init__(
+        self, graph: FactorGraph, evidence: Mapping[Any, Any] | None, method: str, budget: Budget
+    ) -> None:
+        if method not in METHODS:
+            raise InputError(f"unknown method {method!r}; the methods are {', '.join(METHODS)}")
+        self._naming, self._model = naming_of(graph), model_of(graph)
+        self._observed, self._copies = self._naming.encode(evidence), copies_of(graph)
+        self._method, self._limits = method, budget
+        self._latest, self._memory = _TOTAL, _Memory()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_memory": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _memory=_Memory())
+
+    @property
+    def method(self) -> str:
+        """The names of the steps, from the first to the last, joined by `+`."""
+        return "+".join(dict.fromkeys(step.name for _, step in self._shown().outline()))
+
+    @property
+    def seconds(self) -> float:
+        """The estimated time on one thread."""
+        return float(self._shown().cost.seconds)
+
+    @property
+    def memory(self) -> float:
+        """The estimated peak of memory, in bytes, beside the model's own."""
+        return float(self._shown().cost.memory)
+
+    def log_partition(self) -> float:
+        """The natural log of the total weight of the states that agree with the evidence."""
+        with self._job() as budget:
+            return log_ratio(*self._log_total(budget), 0.0, Scale())
+
+    def probability(self, query: Query) -> float:
+        """The probability of observations, or of a predicate that is constant on orbits."""
+        return math.exp(self.log_probability(query))
+
+    def log_probability(self, query: Query) -> float:
+        """The natural log of `probability`, which never underflows."""
+        with self._job() as budget:
+            if callable(query):
+                return self._log_probability_that(query, budget)
+            wanted, known = self._naming.encode(query), self._memory.log_probabilities
+            key = np.flatnonzero(wanted >= 0).tobytes() + wanted[wanted >= 0].tobytes()
+            if key not in known:
+                known[key] = self._log_probability_of(wanted, budget)
+            return known[key]
+
+    def marginals(self, *, only: Only = None) -> Marginals:
+        """Every variable's distribution, or `only` some variables' and predicates'."""
+        chosen = None if only is None else self._naming.only(self._names_in(only))
+        with self._job() as budget:
+            conditioned, answer = self._answer(_MARGINALS, budget)
+            self._memory.log_total = answer.total
+        require_precision(conditioned.scale.error(answer.possible_total(SUM)))
+        assert answer.beliefs
+        cards = self._model.cards
+        flat = conditioned.expand_marginals(answer.beliefs.variables, cards)
+        if len(cards):
+            flat /= np.repeat(np.add.reduceat(flat, starts(cards)[:-1]), cards)
+        if chosen is None:
+            return Marginals(self._naming, flat)
+        return Marginals(Naming(chosen[0]), flat[literals_of(chosen[1], cards)])
+
+    def mpe(self) -> BestState:
+        """A most probable state, given the evidence."""
+        with self._job() as budget:
+            conditioned, answer = self._answer(_BEST, budget)
+            scale = conditioned.scale
+            require_precision(scale.error(answer.possible_total(MAX)), scale.resolution)
+            assert answer.draw
+            state = conditioned.expand(answer.draw(1, np.random.default_rng(0), budget)[0])
+        return BestState(self._naming.decode(state), float(self._model.log_weights(state)))
+
+    def count(self) -> int:
+        """The number of states of non-zero weight that agree with the evidence."""
+        with self._job() as budget:
+            return self._copies * int(self._answer(_COUNT, budget)[1].total or 0)
+
+    def __str__(self) -> str:
+        with self._job() as budget:
+            root, free = self._step(self._latest, budget), self._conditioned(self._latest, budget)
+        model, left, whole = self._model, free.model, root.cost
+        brute_force = left.log_states + math.log(_SECONDS_PER_STATE)
+        lines = [
+            f"{counted(model.size, 'variable')} and {counted(model.factor_count, 'factor')}; "
+            f"after evidence and simplification, {left.size:,} and {left.factor_count:,}",
+            f"brute force: {scientific(left.log_states, 3)} states, "
+            + (format_time(math.exp(brute_force)) if brute_force < 600 else "no end in sight"),
+            f"this plan: about {format_time(whole.seconds)} and {format_size(whole.memory)}",
+        ]
+        for depth, step in root.outline():
+            cost = format_time(step.cost.seconds)
+            lines.append(f"{'  ' * depth}- {step.name}: {step.describe()} [{cost}]")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return html_text("Plan", str(self))
+
+    @contextmanager
+    def _job(self) -> Iterator[Budget]:
+        """Waits for this thread's turn, and starts the clock."""
+        with self._memory.lock:
+            yield self._limits.restarted()
+
+    def _shown(self) -> Step:
+        with self._job() as budget:
+            return self._step(self._latest, budget)
+
+    def _conditioned(self, kind: _Kind, budget: Budget) -> Conditioned:
+        known, exact = self._memory.conditioned, kind.semiring.exact
+        if exact not in known:
+            model = self._model.over(INTEGERS) if exact else self._model
+            known[exact] = condition(model, self._observed, poll=budget.poll)
+        return known[exact]
+
+    def _step(self, kind: _Kind, budget: Budget) -> Step:
+        steps, findings = self._memory.steps, self._memory.findings
+        if kind not in steps:
+            model = replace(self._conditioned(kind, budget).model, semiring=kind.semiring)
+            problem = Problem(model, kind.marginals, kind.states)
+            steps[kind] = planner.plan(problem, budget, METHODS[self._method], findings=findings)
+        self._latest = kind
+        return steps[kind]
+
+    def _answer(self, kind: _Kind, budget: Budget) -> tuple[Conditioned, Answer[Any]]:
+        conditioned, step = self._conditioned(kind, budget), self._step(kind, budget)
+        answer = step.run(budget)
+        if answer.bounds:
+            raise _stopped(answer.bounds, step, conditioned.scale)
+        return conditioned, answer
+
+    def _log_total(self, budget: Budget) -> tuple[float, Scale]:
+        memory = self._memory
+        if memory.log_total is None:
+            memory.log_total = self._answer(_TOTAL, budget)[1].total
+        assert memory.log_total is not None
+        return float(memory.log_total), self._conditioned(_TOTAL, budget).scale
+
+    def _log_probability_of(self, wanted: Array, budget: Budget) -> float:
+        whole, scale = self._log_total(budget)
+        if whole == -math.inf:
+            raise ZeroWeightError
+        if ((wanted >= 0) & (self._observed >= 0) & (wanted != self._observed)).any():
+            return -math.inf
+        part = condition(self._model, np.maximum(wanted, self._observed), poll=budget.poll)
+        answer = planner.plan(Problem(part.model), budget, METHODS[self._method]).run(budget)
+        if answer.bounds:
+            raise LimitError(answer.bounds.reason)  # its bounds are not about Z
+        assert answer.total is not None
+        return min(log_ratio(float(answer.total), part.scale, whole, scale), 0.0)
+
+    def _log_probability_that(
+        self, holds: Callable[[dict[Any, Any]], Any], budget: Budget
+    ) -> float:
+        from orbitlift.api.orbit_lists import checked_walk, symmetric_form
+        from orbitlift.exact.solve import predicate
+
+        conditioned, encoding = symmetric_form(self._naming, self._model, self._observed)
+        walk = checked_walk(conditioned.model, encoding, False, _SECONDS_PER_PREDICATE, budget)
+
+        def on_state(state: Array) -> bool:
+            return bool(holds(self._naming.decode(conditioned.expand(state))))
+
+        return predicate.log_probability(walk, conditioned.scale, on_state, budget)
+
+    def _names_in(self, only: Any) -> Iterable[Hashable]:
+        several = isinstance(only, Iterable) and not isinstance(only, str)
+        return only if several and only not in self._naming.names else [only]
+
+
+def _stopped(bounds: Bounds, step: Step, scale: Scale) -> LimitError:
+    """The error that tells users how far a job came."""
+    message, lower = bounds.reason, bounds.lower
+    if bounds.share_done is not None:
+        message += (
+            f". The whole sum was estimated at {format_time(step.cost.seconds)} on one core, and "
+            f"about {100 * bounds.share_done:.2g}% of it was done"
+        )
+    if lower is not None:
+        lower = float(scale.restore(lower)) if lower > -math.inf else lower
+        message += f", giving a lower bound: log Z >= {lower:.10g}"
+    error = LimitError(message)
+    error.share_done, error.log_z_lower_bound = bounds.share_done, lower
+    return error

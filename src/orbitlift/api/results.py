@@ -1,0 +1,120 @@
+"""What the queries return."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from orbitlift.graph.arrays import Array, literals_of, starts
+from orbitlift.graph.naming import Naming
+from orbitlift.graph.variables import Variables
+from orbitlift.runtime import extras
+from orbitlift.runtime.display import brief, counted, html_table, plain, text_table
+
+
+class Marginals(Mapping[Any, Array]):
+    """Maps each variable's name to an array of its values' probabilities, in the values' order."""
+
+    def __init__(self, naming: Naming, probabilities: Array) -> None:
+        self._naming, self._probabilities = naming, np.asarray(probabilities, float)
+        self._starts = starts(naming.cards)
+
+    def __getitem__(self, name: Hashable) -> Array:
+        variable = self._naming.find(name)
+        if variable is None:
+            raise KeyError(name)
+        return self._probabilities[self._starts[variable] : self._starts[variable + 1]].copy()
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._variables)
+
+    def __len__(self) -> int:
+        return len(self._variables)
+
+    @property
+    def _variables(self) -> Variables:
+        return self._naming.listed[0]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping) or len(other) != len(self):
+            return False
+        return all(np.array_equal(row, other.get(name, ())) for name, row in self.items())
+
+    def to_numpy(self) -> Array:
+        """All probabilities in one flat array, variable after variable."""
+        if not self._naming.embedding:
+            return self._probabilities.copy()
+        return self._probabilities[literals_of(self._naming.listed[1], self._naming.cards)]
+
+    def to_pandas(self) -> Any:
+        """A data frame with the columns `variable`, `value` and `probability`."""
+        pandas = extras.require("pandas", "pandas")
+        names = np.repeat(np.fromiter(self, object, len(self)), self._variables.cards)
+        values = [value for i in range(len(self)) for value in self._variables.values(i)]
+        columns = {"variable": names.tolist(), "value": values, "probability": self.to_numpy()}
+        return pandas.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        return text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+    def _table(self) -> tuple[str, Iterator[tuple[str, str]], int]:
+        rows = (
+            (plain(name), row_format(self._variables.values(position)) % tuple(self[name]))
+            for position, name in enumerate(self)
+        )
+        return f"Marginals of {counted(len(self), 'variable')}", rows, len(self)
+
+
+def listed_names(marginals: Marginals) -> Variables:
+    return marginals._variables
+
+
+def row_format(values: Iterable[Hashable]) -> str:
+    """The `%` format that prints each value with its probability."""
+    labels = (plain(value).replace("%", "%%") for value in values)
+    return ": %-11.6g ".join(labels) + ": %.6g"
+
+
+@dataclass(frozen=True, repr=False)
+class BestState:
+    """A most probable state, and the natural log of its weight."""
+
+    state: dict[Any, Any]
+    log_weight: float
+
+    def __repr__(self) -> str:
+        return text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+    def _table(self) -> tuple[str, Iterator[tuple[str, str]], int]:
+        title = f"A most probable state, of log weight {self.log_weight:.10g}"
+        return title, _state_rows(self.state), len(self.state)
+
+
+@dataclass(frozen=True, repr=False)
+class Orbit:
+    """States that symmetry maps to each other: one of them, their number and each one's weight."""
+
+    representative: dict[Any, Any]
+    size: int
+    log_weight: float
+
+    def __repr__(self) -> str:
+        size = self.size if self.size < 10**15 else brief(self.size)
+        return f"Orbit({self.representative!r}, size={size}, log_weight={self.log_weight:.10g})"
+
+    def _repr_html_(self) -> str:
+        title = f"An orbit of {counted(self.size, 'state')}, of log weight {self.log_weight:.10g}"
+        return html_table(title, _state_rows(self.representative), len(self.representative))
+
+
+def _state_rows(state: Mapping[Any, Any]) -> Iterator[tuple[str, str]]:
+    return ((plain(name), plain(value)) for name, value in state.items())

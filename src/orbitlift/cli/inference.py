@@ -1,0 +1,135 @@
+"""The commands of exact inference."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import orbitlift as ol
+from orbitlift.cli.declare import Option
+from orbitlift.cli.inputs import assignment, find_name, read
+from orbitlift.cli.options import Json, Solver, Source, Uai
+from orbitlift.cli.printing import finite, one_format, print_fields, print_joined, print_json
+from orbitlift.cli.terminal import progress_bar
+from orbitlift.runtime.display import digits, plain, scientific
+
+if TYPE_CHECKING:
+    from orbitlift.formats.reading import Contents
+
+Query = Annotated[list[str], Option(metavar="NAME=VALUE", help="The event; repeat it for `and`.")]
+Competition = Annotated[
+    bool, Option("--competition", help="Print the model counting competition's lines.")
+]
+
+
+Only = Annotated[
+    list[str] | None, Option(metavar="NAME", help="Just this variable or predicate. Repeatable.")
+]
+
+
+@contextmanager
+def _planned(source: Source, solver: Solver) -> Iterator[tuple["Contents", "ol.Plan"]]:
+    with progress_bar() as progress:
+        contents = read(source)
+        yield (
+            contents,
+            ol.plan(contents.model, contents.evidence, progress=progress, **vars(solver)),
+        )
+
+
+def pr(source: Source, solver: Solver, json: Json = False, uai: Uai = False) -> None:
+    """The total weight of the states that agree with the evidence."""
+    one_format(json=json, uai=uai)
+    with _planned(source, solver) as (_, plan):
+        log_z = float(plan.log_partition())
+    log10_z = log_z / math.log(10)
+    if json:
+        print_json(log_z=finite(log_z), log10_z=finite(log10_z), method=plan.method)
+    elif uai:
+        print(f"PR\n{log10_z!r}")
+    else:
+        logs = ("log Z", f"{log_z:.12g}"), ("log10 Z", f"{log10_z:.12g}")
+        print_fields(("Z", scientific(log_z)), *logs, ("method", plan.method))
+
+
+def prob(query: Query, source: Source, solver: Solver, json: Json = False) -> None:
+    """The probability of a query, given the evidence."""
+    with _planned(source, solver) as (contents, plan):
+        log_p = float(plan.log_probability(assignment(contents.model, "--query", query)))
+    if json:
+        print_json(probability=math.exp(log_p), log_probability=finite(log_p))
+    else:
+        print_fields(("probability", scientific(log_p, 9)), ("log probability", f"{log_p:.12g}"))
+
+
+def mar(
+    source: Source, solver: Solver, only: Only = None, json: Json = False, uai: Uai = False
+) -> None:
+    """Every variable's marginal distribution."""
+    from orbitlift.api.results import listed_names
+    from orbitlift.cli.marginals import print_as_json, print_as_table, print_as_uai
+
+    one_format(json=json, uai=uai)
+    with _planned(source, solver) as (contents, plan):
+        found = [(find_name(contents.model, text), text) for text in only or ()]
+        marginals = plan.marginals(
+            only=[text if name is None else name for name, text in found] or None
+        )
+    show = print_as_json if json else print_as_uai if uai else print_as_table
+    show(listed_names(marginals), marginals)
+
+
+def mpe(source: Source, solver: Solver, json: Json = False, uai: Uai = False) -> None:
+    """A most probable state."""
+    one_format(json=json, uai=uai)
+    with _planned(source, solver) as (contents, plan):
+        best = plan.mpe()
+    if json:
+        print_json(state=best.state, log_weight=best.log_weight)
+    elif uai:
+        numbers = [contents.model.values(name).index(x) for name, x in best.state.items()]
+        print("MPE")
+        print_joined(map(str, [len(numbers), *numbers]), " ")
+    else:
+        print(f"log weight  {best.log_weight:.12g}\n")
+        rows = ((plain(name), plain(value)) for name, value in best.state.items())
+        print_fields(("variable", "value"), *rows)
+
+
+def count(
+    source: Source, solver: Solver, json: Json = False, competition: Competition = False
+) -> None:
+    """The exact number of states of non-zero weight."""
+    one_format(json=json, competition=competition)
+    with _planned(source, solver) as (contents, plan):
+        if competition and contents.unweighted:
+            log_z = plan.log_partition()
+            # A literal may weigh zero, and the first line is about the clauses alone.
+            satisfiable = log_z > -math.inf or (
+                ol.log_partition(contents.unweighted, contents.evidence, **vars(solver)) > -math.inf
+            )
+            lines = _competition(satisfiable, "wmc", log_z / math.log(10))
+            lines.append(f"c s exact double prec-sci {scientific(log_z, 15)}")
+        elif competition:
+            states = plan.count()
+            lines = _competition(states > 0, "mc", math.log10(states) if states else -math.inf)
+            lines.append(f"c s exact arb int {digits(states)}")
+        else:
+            count = digits(plan.count())
+            lines = [f'{{"count": "{count}"}}' if json else count]
+    print_joined(lines)
+
+
+def _competition(satisfiable: bool, kind: str, log10: float) -> list[str]:
+    status = "s SATISFIABLE" if satisfiable else "s UNSATISFIABLE"
+    return [status, f"c s type {kind}", f"c s log10-estimate {log10!r}"]
+
+
+def plan(source: Source, solver: Solver, json: Json = False) -> None:
+    """What exact inference would do and cost, without doing it."""
+    with _planned(source, solver) as (_, chosen):
+        text = str(chosen)
+    if json:
+        print_json(method=chosen.method, seconds=chosen.seconds, memory=chosen.memory, plan=text)
+    else:
+        print_joined(map(plain, text.split("\n")))

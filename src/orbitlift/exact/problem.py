@@ -1,0 +1,113 @@
+"""What exact inference is asked, and what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from orbitlift.errors import LimitError, ZeroWeightError
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.factors import Model
+from orbitlift.graph.semiring import Semiring
+from orbitlift.runtime.budget import Budget
+
+Total = TypeVar("Total", float, int)
+"""A log weight, or an exact count."""
+
+Draw = Callable[[int, np.random.Generator, Budget], Array]
+"""Gives so many independent draws, one to a row. When maximizing, each is a best state."""
+
+_DENSE = 40  # pair factors per variable; past this, some table must have over 2**40 cells
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The total of a normalized model in its semiring, and what else is wanted."""
+
+    model: Model
+    marginals: bool = False
+    states: bool = False
+    joints: tuple[Array, ...] = ()
+    """Arrays of scopes, each of one shape, whose joint marginals a reduction needs."""
+
+    def on(self, model: Model) -> Problem:
+        """The same question about another model."""
+        return replace(self, model=model)
+
+    @property
+    def size(self) -> int:
+        """What a pass over the model takes time and memory in proportion to."""
+        return max(self.model.terms, self.model.size)
+
+    @property
+    def pass_seconds(self) -> float:
+        """About what it takes to propose one step."""
+        return 0.001 + 7e-7 * self.size
+
+    @property
+    def is_dense(self) -> bool:
+        pairs = sum(len(batch.which) for batch in self.model.tables if len(batch.shape) == 2)
+        return pairs >= _DENSE * max(self.model.size, 1)
+
+    @property
+    def has_integer_weights(self) -> bool:
+        """Whether states are counted with multiplicities, which reductions give them."""
+        model = self.model
+        return model.semiring.exact and any((batch.weights > 1).any() for batch in model.factors)
+
+
+@dataclass(frozen=True)
+class Beliefs:
+    variables: Array
+    """Each variable's marginal, end to end."""
+    joints: list[Array] = field(default_factory=list)
+    """For each array of scopes in the problem, a flat table per scope."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """What is known of a total whose computation stopped early."""
+
+    reason: str
+    share_done: float | None = None
+    lower: float | None = None
+
+
+@dataclass(frozen=True)
+class Answer(Generic[Total]):
+    """A total or bounds on it. Beliefs and draws mean nothing if the total is zero."""
+
+    total: Total | None
+    beliefs: Beliefs | None = None
+    draw: Draw | None = None
+    bounds: Bounds | None = None
+
+    def lifted(
+        self,
+        beliefs: Callable[[Beliefs], Beliefs],
+        states: Callable[[Array, np.random.Generator], Array],
+    ) -> Answer[Total]:
+        """The answer to a larger problem with the same total, given how to extend the rest."""
+        below = self.draw
+
+        def draw(count: int, rng: np.random.Generator, budget: Budget) -> Array:
+            assert below
+            return states(below(count, rng, budget), rng)
+
+        lifted = beliefs(self.beliefs) if self.beliefs else None
+        return replace(self, beliefs=lifted, draw=draw if below else None)
+
+    def possible_total(self, semiring: Semiring) -> Total:
+        """Raises unless the total is known and not zero, as beliefs and draws need it to be."""
+        if self.bounds:
+            raise LimitError(self.bounds.reason)
+        if self.total is None or self.total == semiring.zero:
+            raise ZeroWeightError
+        return self.total
+
+
+def new_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**63))

@@ -1,0 +1,126 @@
+"""Replaces each family of interchangeable blocks by one variable, its tally, and eliminates.
+
+The tallies of n blocks are polynomial in n, and so is the work.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Answer, Beliefs, Problem
+from orbitlift.exact.reduce.counting.families import Family, find_families
+from orbitlift.exact.reduce.counting.joints import Joints
+from orbitlift.exact.reduce.counting.tallies import Tallies
+from orbitlift.exact.reduce.counting.tally_model import tally_model
+from orbitlift.exact.reduce.counting.terms import Layout, Terms, find_terms
+from orbitlift.exact.solve.elimination import Eliminate, Elimination
+from orbitlift.exact.step import Cost, Step
+from orbitlift.graph.arrays import Array, literals_of, starts
+from orbitlift.graph.factors import Model
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.display import brief, counted
+
+_MOST_TALLIES = 2e8  # of one family, which become the values of one variable
+_SECONDS_PER_CELL = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Counting(Step):
+    model: Model
+    families: list[Family]
+    tallies: list[Tallies]
+    others: Array
+    joints: Joints
+    child: Eliminate
+    own_cost: Cost
+    name = "counting"
+
+    @property
+    def children(self) -> list[Step]:
+        return [self.child]
+
+    @property
+    def cost(self) -> Cost:
+        own, below = self.own_cost, self.child.cost
+        return replace(own + below, memory=own.memory + below.memory)
+
+    def describe(self) -> str:
+        sets = []
+        for family, tally in zip(self.families[:3], self.tallies, strict=False):
+            blocks, size = family.blocks.shape
+            what = "variables" if size == 1 else f"blocks of {size} variables"
+            renamed = ", values renamed" if len(tally.classes) < tally.states else ""
+            sets.append(
+                f"{blocks:,} interchangeable {what} ({brief(int(tally.count))} tallies{renamed})"
+            )
+        if len(self.families) > 3:
+            sets.append(counted(len(self.families) - 3, "more such set"))
+        return "count how many take each value, among " + "; ".join(sets)
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        return self.child.run(budget).lifted(self._beliefs, self._states)
+
+    def _beliefs(self, below: Beliefs) -> Beliefs:
+        cards = self.model.cards
+        *of_tallies, rest = np.split(
+            below.variables, starts([int(t.count) for t in self.tallies])[1:]
+        )
+        first, flat = starts(cards), np.empty(cards.sum())
+        flat[literals_of(self.others, cards)] = rest
+        for family, tally, beliefs in zip(self.families, self.tallies, of_tallies, strict=True):
+            chances = tally.chances(beliefs, 1)
+            for variables, values in zip(family.blocks.T, family.states.T, strict=True):
+                card = cards[variables[0]]
+                flat[first[variables, None] + np.arange(card)] = np.bincount(values, chances, card)
+        return Beliefs(flat, self.joints.answer(below.joints))
+
+    def _states(self, below: Array, rng: np.random.Generator) -> Array:
+        states = np.empty((len(below), self.model.size), np.int32)
+        states[:, self.others] = below[:, len(self.families) :]
+        for family, tally, chosen in zip(self.families, self.tallies, below.T, strict=False):
+            states[:, family.blocks] = family.states[tally.arrange(chosen, rng)]
+        return states
+
+
+def _propose(problem: Problem, context: Context) -> Counting | None:
+    model, budget = problem.model, context.budget
+    found = context.once("families", model, lambda: _restate(model, context))
+    if not found:
+        return None
+    families, layout, terms, tallies = found
+    slower = 8 + model.log_states / 50 if model.semiring.exact else 1  # counts have many digits
+    memory = slower * sum(tally.count * (12 * tally.states + 40) for tally in tallies)
+    if memory > budget.memory or max(tally.count for tally in tallies) > _MOST_TALLIES:
+        return None
+    tables, cells = tally_model(model, layout, terms, tallies)
+    joints = Joints.plan(problem.joints, model.cards, families, tallies, layout)
+    elimination = Elimination.plan(tables, replace(problem, joints=joints.scopes), budget)
+    if len(layout.others) < model.size / 2:
+        elimination = elimination.improved(budget)
+    cost = Cost(slower * cells * _SECONDS_PER_CELL, memory, 5e-8 * model.size)
+    return Counting(model, families, tallies, layout.others, joints, Eliminate(elimination), cost)
+
+
+def _restate(
+    model: Model, context: Context
+) -> tuple[list[Family], Layout, Terms, list[Tallies]] | None:
+    """The model's factors on as many of its largest families as they have a simple form on."""
+    encoding = context.encoding(model)
+    families = find_families(model, encoding, context.budget) if encoding.may_have_symmetry else []
+    while families:
+        layout = Layout(model.size, families)
+        if terms := find_terms(model, families, layout):
+            tallies = [
+                Tallies(len(family.blocks), terms.alike_states(number, family))
+                for number, family in enumerate(families)
+            ]
+            return families, layout, terms, tallies
+        families = families[: len(families) // 2]
+    return None
+
+
+COUNTING = Strategy(_propose, bytes_per_term=250, compacted=True)

@@ -1,0 +1,140 @@
+"""Independent parts are solved apart, and equal parts once."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Answer, Beliefs, Bounds, Draw, Problem
+from orbitlift.exact.solve.elimination import tables_of
+from orbitlift.exact.step import Cost, Step
+from orbitlift.graph.arrays import Array, ints, runs, spans, starts
+from orbitlift.graph.factors import Model
+from orbitlift.graph.normalize import normalize
+from orbitlift.groups.encoding import Encoding
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.display import counted
+
+_NARROW = 2.0**12  # parts whose tables stay this small are eliminated together
+
+
+@dataclass(frozen=True)
+class Part:
+    copies: Array
+    """The variables of each copy, one copy to a row, in the order of the model's own."""
+    model: Model
+
+
+@dataclass(frozen=True, eq=False)
+class Split(Step):
+    model: Model
+    parts: Sequence[Part]
+    steps: Sequence[Step]
+    name = "split"
+
+    @property
+    def children(self) -> Sequence[Step]:
+        return self.steps
+
+    @property
+    def cost(self) -> Cost:
+        total = Cost(0)
+        for part, step in zip(self.parts, self.steps, strict=True):
+            total += replace(step.cost, draw_seconds=step.cost.draw_seconds * len(part.copies))
+        return total
+
+    def describe(self) -> str:
+        parts = counted(sum(len(part.copies) for part in self.parts), "independent part")
+        return f"{parts} of {counted(len(self.parts), 'kind')}; solve one of each kind"
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        semiring, answers, powers = self.model.semiring, [], []
+        for part, step in zip(self.parts, self.steps, strict=True):
+            answer = step.run(budget)
+            if answer.bounds:  # they hold for one part only
+                return Answer(None, bounds=Bounds(answer.bounds.reason))
+            if answer.total == semiring.zero:
+                return Answer(semiring.zero)
+            answers.append(answer)
+            powers.append(semiring.power(answer.total, len(part.copies)))
+        beliefs = [answer.beliefs for answer in answers if answer.beliefs]
+        draws = [answer.draw for answer in answers if answer.draw]
+        return Answer(
+            semiring.multiply(self.model.constant, *powers),
+            self._beliefs(beliefs) if beliefs else None,
+            partial(self._draw, draws) if draws else None,
+        )
+
+    def _beliefs(self, below: list[Beliefs]) -> Beliefs:
+        cards = self.model.cards
+        first, flat = starts(cards), np.empty(cards.sum())
+        for part, own in zip(self.parts, below, strict=True):
+            variables = part.copies.ravel()
+            flat[spans(first[variables], cards[variables])] = np.tile(
+                own.variables, len(part.copies)
+            )
+        return Beliefs(flat)
+
+    def _draw(
+        self, below: list[Draw], count: int, rng: np.random.Generator, budget: Budget
+    ) -> Array:
+        states = np.empty((count, self.model.size), np.int32)
+        for part, draw in zip(self.parts, below, strict=True):
+            draws = draw(count * len(part.copies), rng, budget)
+            states[:, part.copies] = draws.reshape(count, *part.copies.shape)
+        return states
+
+
+def _propose(problem: Problem, context: Context) -> Split | None:
+    model = problem.model
+    parts = context.once("parts", model, lambda: _find_parts(model, context))
+    steps = [context.plan(problem.on(replace(p.model, semiring=model.semiring))) for p in parts]
+    return Split(model, parts, steps) if parts else None
+
+
+def _find_parts(model: Model, context: Context) -> list[Part]:
+    """The wide components by kind, and all narrow ones as one part. None unless that is a gain."""
+    skeleton = tables_of(model, context).skeleton.native
+    joined = _native.structure.find_components(skeleton)  # with the counters, which come last
+    if not joined.any():
+        return []
+    order, _ = _native.elimination.find_order(skeleton, 0, _NARROW, 0, 0, context.budget.poll)
+    wide = np.bincount(joined) > np.bincount(joined[order], minlength=joined.max() + 1)
+    if not wide.any():
+        return []
+    component = joined[: model.size]
+    kinds = _equal_components(context.encoding(model), component, wide, context.budget)
+    if len(narrow := np.flatnonzero(~wide[component])):
+        kinds.append(narrow[None])
+    return [Part(copies, normalize(model.restrict(copies[0]))) for copies in kinds]
+
+
+def _equal_components(
+    encoding: Encoding, component: Array, wide: Array, budget: Budget
+) -> list[Array]:
+    """The wide components by isomorphism, each kind as rows of corresponding variables."""
+    graph, size = encoding.graph, len(component)
+    owner = np.resize(component, len(encoding.colours))
+    hubs = encoding.edges[encoding.edges[:, 0] >= size]
+    owner[hubs[:, 0]] = component[hubs[:, 1]]
+    members = [vertices for vertices in runs(owner) if wide[owner[vertices[0]]]]
+    rough = [np.sort(encoding.colours[vertices]).tobytes() for vertices in members]
+    alike, kinds = Counter(rough), defaultdict(list)
+    for vertices, colours in zip(members, rough, strict=True):
+        key = [colours]
+        if alike[colours] > 1:
+            vertices = vertices[graph.induced(ints(vertices)).canonical_order(budget.poll)]
+            key += [array.tobytes() for array in graph.induced(ints(vertices)).arrays()]
+        kinds[tuple(key)].append(vertices[vertices < size])
+    return [np.array(copies) for copies in kinds.values()]
+
+
+# It plans for each part with every strategy. The parts' joint marginals would not be enough.
+SPLIT = Strategy(_propose, lambda problem: not problem.joints, bytes_per_term=250, decisive=True)

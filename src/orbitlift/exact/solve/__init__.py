@@ -1,0 +1,1 @@
+"""Solvers: each answers a problem without planning another."""

@@ -1,0 +1,47 @@
+"""The form in which the native search takes a model: count factors only."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from orbitlift.graph.arrays import Array, codes, distinct, flat_rows, starts
+from orbitlift.graph.axes import cells_unlike, usual_weights
+from orbitlift.graph.factors import CountFactors, Model
+from orbitlift.groups.encoding import oriented
+
+_STEEPEST = 100.0  # a usual weight further below the top would cost digits to add back
+
+
+def most_literals(model: Model) -> int:
+    """A bound on the size of `as_counts`."""
+    return model.terms + sum(batch.scopes.size * math.prod(batch.shape) for batch in model.tables)
+
+
+def as_counts(model: Model) -> tuple[Model, Array]:
+    """The model as count factors and a log weight for each literal.
+
+    A table becomes its usual weight, and one conjunction for each cell that differs from that.
+    """
+    model = model.support() if model.semiring.exact else model
+    first = starts(model.cards)
+    weights, factors, constants = np.zeros(first[-1]), model.counts, []
+    for tables in model.tables:
+        if len(tables.shape) == 1:
+            np.add.at(
+                weights,
+                first[tables.scopes] + np.arange(tables.shape[0]),
+                tables.weights[tables.which],
+            )
+            continue
+        usual, top = usual_weights(tables.weights), flat_rows(tables.weights).max(axis=1)
+        usual = np.where(usual < top - _STEEPEST, top, usual)
+        usual[usual == -np.inf] = 0
+        cells = cells_unlike(tables, usual)
+        excess = cells.weights - usual[tables.which[cells.factor]]
+        examples, which = distinct(codes(excess))
+        conjunctions = np.pad(excess[examples, None], ((0, 0), (len(tables.shape), 0)))
+        factors.append(CountFactors(conjunctions, which, cells.scopes, cells.values))
+        constants += usual[tables.which].tolist()
+    return model.having((oriented(batch, model.cards)[0] for batch in factors), *constants), weights

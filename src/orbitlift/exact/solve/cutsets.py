@@ -1,0 +1,75 @@
+"""Chooses the variables whose orbits are worth visiting.
+
+Singling out a variable splits the others into cells that the remaining symmetry keeps. For a
+random graph, singling out an edge leaves the graph on all other nodes as the largest cell: far
+fewer orbits than the whole, and a remainder that elimination handles.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Problem
+from orbitlift.exact.solve.orbit_sum import OrbitSum
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.factors import Model
+from orbitlift.groups.encoding import Encoding
+
+_DEPTH = 3  # partitions that are tried: the first, and those after singling out a variable
+_MOST_CELLS = 3  # of each partition that a cutset may join
+_MOST_ESTIMATES = 2  # each walks for a while
+_HOPELESS = 1e6  # seconds; if the most promising cutset takes this long, so do the others
+
+
+def _accepts(problem: Problem) -> bool:
+    """The walk weighs states in logs, and averaging over orbits keeps only single marginals."""
+    return not problem.joints and not problem.has_integer_weights
+
+
+def _propose(problem: Problem, context: Context) -> OrbitSum | None:
+    """The cheapest orbit sum found, if any may beat the best plan so far."""
+    model, budget, to_beat = problem.model, context.budget, context.to_beat
+    seconds_to_propose = 0.03 + 3e-4 * model.terms
+    if to_beat <= seconds_to_propose or not context.encoding(model).may_have_symmetry:
+        return None
+    cutsets = {cutset.tobytes(): cutset for cutset in _cutsets(model, context.encoding(model))}
+    steps = [OrbitSum.over(problem, cutset, context) for cutset in cutsets.values()]
+    steps = [step for step in steps if step.cost.memory <= budget.memory]
+    steps.sort(key=lambda it: it.walk.fewest_orbits() * it.cost.seconds / it.walk.estimate.orbits)
+    best = None
+    for step in steps[:_MOST_ESTIMATES]:
+        if step.cost.seconds < to_beat:
+            step = step.estimated(budget)
+            if step.cost.seconds < to_beat:
+                best, to_beat = step, step.cost.seconds
+            if step.cost.seconds > _HOPELESS:
+                break
+    return best
+
+
+def _propose_whole(problem: Problem, context: Context) -> OrbitSum:
+    return OrbitSum.over(problem, np.arange(problem.model.size), context).estimated(context.budget)
+
+
+def _cutsets(model: Model, encoding: Encoding) -> Iterator[Array]:
+    """All variables, and the few most connected cells after singling out up to two variables."""
+    yield np.arange(model.size)
+    partition, degrees = _native.groups.Partition(encoding.graph), model.degrees
+    for _ in range(_DEPTH):
+        cells = partition.cells(model.size)
+        (alike,) = np.nonzero(np.bincount(cells)[cells] > 1)
+        if not len(alike):
+            return
+        weight = np.bincount(cells, degrees)
+        heaviest = np.argsort(-weight, kind="stable")[:_MOST_CELLS]
+        for count in range(1, len(heaviest) + 1):
+            yield np.flatnonzero(np.isin(cells, heaviest[:count]))
+        partition.individualize(int(alike[weight[cells[alike]].argmax()]))
+
+
+ORBITS = Strategy(_propose, _accepts, bytes_per_term=1000, compacted=True)
+WHOLE_ORBITS = Strategy(_propose_whole, _accepts, bytes_per_term=250, compacted=True)

@@ -1,0 +1,200 @@
+"""Variable elimination, which needs independence and no symmetry."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.errors import LimitError
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Answer, Beliefs, Draw, Problem, new_seed
+from orbitlift.exact.solve.lazy_tables import LazyTables
+from orbitlift.exact.solve.orders import Order
+from orbitlift.exact.step import Cost, Effort, Step
+from orbitlift.graph.arrays import Array, ints, starts
+from orbitlift.graph.factors import Model
+from orbitlift.graph.native import HoldsNative, native_model
+from orbitlift.graph.semiring import MAX
+from orbitlift.runtime.budget import Budget, format_size, no_limit
+from orbitlift.runtime.display import counted
+
+_QUICK_WORK, _THOROUGH_WORK = 1e5, 6e7  # on an order: under a millisecond, and half a second
+_SECONDS_PER_CELL = 6e-10
+_SECONDS_PER_FACTOR = 1e-6
+_SLOWER_FOR_COUNTS, _SLOWER_FOR_MARGINALS = 12, 3
+_BYTES_PER_WEIGHT, _BYTES_PER_COUNT = 8, 32  # a count that outgrows a word takes its bits too
+
+
+@dataclass(frozen=True, eq=False)
+class Elimination(HoldsNative):
+    """Sums out all variables of `tables` but the first `given`, for many states of those.
+
+    The problem says what is wanted. Its own factors are not read.
+    """
+
+    tables: LazyTables
+    problem: Problem
+    given: int
+    order: Order
+    cost: Cost
+    """For one given state. If no order fits, its memory is infinite and its time a floor."""
+
+    @classmethod
+    def plan(
+        cls,
+        tables: LazyTables,
+        problem: Problem,
+        budget: Budget,
+        given: int = 0,
+        repeats: float = 1,
+    ) -> Elimination:
+        """With an order that is quick to find, for about `repeats` given states."""
+        if problem.joints:
+            tables, cards = tables.copy(), np.concatenate(tables.cards)
+            for scopes in problem.joints:
+                tables.add(scopes, partial(_ones, cards[scopes[0]], len(scopes)))
+        order = tables.skeleton.order(given, repeats, _QUICK_WORK, budget)
+        return cls(tables, problem, given, order, _cost(tables, problem, given, order, budget))
+
+    def improved(self, budget: Budget, repeats: float = 1) -> Elimination:
+        """With the best order that a small share of the elimination's own time can find."""
+        if self.cost.seconds * repeats < 0.02 + 1e-4 * len(self.order.variables):
+            return self  # one more try at an order would take longer
+        order = self.tables.skeleton.order(self.given, repeats, _THOROUGH_WORK, budget)
+        cost = _cost(self.tables, self.problem, self.given, order, budget)
+        return replace(self, order=order, cost=cost)
+
+    @property
+    def size(self) -> int:
+        """The number of the model's own variables, which the counters follow."""
+        return len(self.tables.cards[0])
+
+    def totals(self, states: Array, budget: Budget) -> Any:
+        schedule, integers = self._prepared
+        if not self.tables.semiring.exact:
+            return schedule.log_totals(states, self._maximize, budget.poll)
+        room = budget.memory - _BYTES_PER_COUNT * self.order.peak_cells
+        try:
+            return schedule.counts(states, integers, room, budget.poll)
+        except OverflowError:
+            limit = format_size(budget.memory)
+            raise LimitError(f"the counts outgrew the memory limit of {limit}; raise it") from None
+
+    def beliefs(self, states: Array, shares: Array, budget: Budget) -> tuple[Beliefs, float]:
+        """The marginals of the summed variables, mixed over given states; and the first's total."""
+        cards, asked = np.concatenate(self.tables.cards), self.problem.joints
+        flat, log_total = self._prepared[0].marginals(
+            states, shares, sum(map(len, asked)), budget.poll
+        )
+        sizes = [len(scopes) * cards[scopes[0]].prod() for scopes in asked]
+        own, *joints, _ = np.split(flat, starts([cards[self.given :].sum(), *sizes])[1:])
+        tables = [
+            joint.reshape(len(scopes), -1) for joint, scopes in zip(joints, asked, strict=True)
+        ]
+        return Beliefs(own[: cards[self.given : self.size].sum()], tables), log_total
+
+    def complete(self, states: Array, rng: np.random.Generator, budget: Budget) -> Array:
+        """Each given state with a best or a random rest."""
+        full = self._prepared[0].complete(states, self._maximize, new_seed(rng), budget.poll)
+        return full[:, : self.size]
+
+    def sampler(self, budget: Budget) -> tuple[Draw, float]:
+        """With nothing given: a source of states, which keeps one forward pass; and the total."""
+        kept = self._prepared[0].sampler(self._maximize, budget.poll)
+        width = sum(map(len, self.tables.cards))
+
+        def draw(count: int, rng: np.random.Generator, budget: Budget) -> Array:
+            return kept.draw(count, new_seed(rng), budget.poll).reshape(count, width)[
+                :, : self.size
+            ]
+
+        return draw, kept.log_total()
+
+    @property
+    def _maximize(self) -> bool:
+        return self.problem.model.semiring is MAX
+
+    @cached_property
+    def _prepared(self) -> tuple[_native.elimination.Schedule, list[int]]:
+        model, integers = self.tables.build(), list[int]()
+        if model.semiring.exact:
+            # Native models hold floats, so they get each integer's place in a list.
+            indexed = []
+            for batch in model.factors:
+                places = len(integers) + np.arange(batch.weights.size, dtype=float)
+                indexed.append(replace(batch, weights=places.reshape(batch.weights.shape)))
+                integers += batch.weights.ravel().tolist()
+            model = Model(model.cards, tuple(indexed))
+        order = ints(self.order.variables), self.given, self.order.lanes
+        return _native.elimination.Schedule(native_model(model), *order, no_limit), integers
+
+
+def _cost(tables: LazyTables, problem: Problem, given: int, order: Order, budget: Budget) -> Cost:
+    if order.peak_cells == math.inf:
+        return Cost(_SECONDS_PER_CELL * order.work, math.inf)
+    skeleton, exact = tables.skeleton, tables.semiring.exact
+    slower = _SLOWER_FOR_COUNTS if exact else _SLOWER_FOR_MARGINALS if problem.marginals else 1
+    overhead = _SECONDS_PER_FACTOR * (skeleton.model.factor_count + skeleton.model.size)
+    seconds = slower * _SECONDS_PER_CELL * order.work + overhead / (4 if given else 1)
+    kept = order.all_cells if problem.marginals or problem.states or given else 0
+    cells = kept + order.peak_cells + 3 * skeleton.input_cells
+    memory = (_BYTES_PER_COUNT if exact else _BYTES_PER_WEIGHT) * cells
+    if exact and not given:
+        # Constraints keep most counts far below their bound, so running is what tells.
+        memory = max(memory, min(memory + order.peak_bits / 8, budget.memory))
+    return Cost(seconds / order.lanes, memory, 5e-8 * skeleton.model.size)
+
+
+def _ones(shape: Array, count: int) -> tuple[Array, Array]:
+    """Tables that change nothing, and whose beliefs are the joint marginals of their scopes."""
+    return np.zeros((1, *shape)), np.zeros(count, np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Eliminate(Step):
+    """The step that sums out every variable, one at a time."""
+
+    elimination: Elimination
+    name = "elimination"
+
+    @property
+    def cost(self) -> Cost:
+        return self.elimination.cost
+
+    def describe(self) -> str:
+        bound = "over " if self.cost.memory == math.inf else ""
+        return (
+            f"sum out {counted(self.elimination.size, 'variable')} one at a time "
+            f"(width {bound}{self.elimination.order.width})"
+        )
+
+    def refine(self, effort: Effort) -> Eliminate:
+        return Eliminate(self.elimination.improved(effort.budget))
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        budget.report("eliminating variables")
+        elimination, problem = self.elimination, self.elimination.problem
+        nothing_given, beliefs, draw = np.zeros((1, 0), np.int32), None, None
+        if problem.marginals:
+            beliefs, total = elimination.beliefs(nothing_given, np.ones(1), budget)
+        if problem.states:
+            draw, total = elimination.sampler(budget)
+        if not (beliefs or draw):
+            (total,) = elimination.totals(nothing_given, budget)
+        return Answer(problem.model.semiring.multiply(total, problem.model.constant), beliefs, draw)
+
+
+def tables_of(model: Model, context: Context) -> LazyTables:
+    return context.once("tables", model, lambda: LazyTables.of(model))
+
+
+def _propose(problem: Problem, context: Context) -> Eliminate:
+    return Eliminate(Elimination.plan(tables_of(problem.model, context), problem, context.budget))
+
+
+ELIMINATION = Strategy(_propose, bytes_per_term=250)

@@ -1,0 +1,215 @@
+"""Sums over one state from each orbit: of all variables, as in the paper, or of a cutset.
+
+Each orbit counts as its size times its representative's weight. What lies outside a cutset is
+eliminated, for many representatives at once.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from orbitlift.errors import LimitError
+from orbitlift.exact.context import Context
+from orbitlift.exact.problem import Answer, Beliefs, Bounds, Problem, new_seed
+from orbitlift.exact.solve.elimination import Elimination
+from orbitlift.exact.solve.lazy_tables import LazyTables
+from orbitlift.exact.step import Cost, Effort, Step
+from orbitlift.graph.arrays import Array, ints, literals_of, starts
+from orbitlift.graph.factors import Model
+from orbitlift.graph.native import HoldsNative
+from orbitlift.graph.semiring import MAX, SUM
+from orbitlift.groups.encoding import Encoding
+from orbitlift.groups.walk import Representatives, Subtrees, Walk
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.display import counted, scientific
+from orbitlift.runtime.workers import run_all
+
+_PIECE_SECONDS = 0.15  # long enough to be worth a journey to a worker
+_FEWEST_REPEATS = 32  # the rest is eliminated for so many representatives at once
+_PLANNED_THREADS = 4  # a plan must not depend on the true number, or a seed would not repeat
+_WALK_BYTES = 2**22
+
+
+@dataclass(frozen=True)
+class PartialSum:
+    """What a piece of the walk came to."""
+
+    total: Any
+    visited: int
+    marginals: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitSum(Step, HoldsNative):
+    problem: Problem
+    """With the cutset's variables first."""
+    variables: Array
+    """Their numbers in the problem that was planned for."""
+    encoding: Encoding
+    walk: Walk
+    rest: Elimination | None
+    name = "orbits"
+
+    @classmethod
+    def over(cls, problem: Problem, cutset: Array, context: Context) -> OrbitSum:
+        """The sum over the orbits of `cutset`, with only a quick and hopeful estimate."""
+        model, size = problem.model, len(cutset)
+        variables = np.concatenate([cutset, np.setdiff1d(np.arange(model.size), cutset)])
+        encoding = context.encoding(model).reordered(variables)
+        model = replace(model.restrict(variables), constant=model.constant)
+        walk = Walk(model.restrict(np.arange(size)), replace(encoding, cards=model.cards[:size]))
+        orbits, rest = 1.0 if model.has_zeros else walk.fewest_orbits(), None
+        walk, problem = walk.expecting(orbits), problem.on(model)
+        if size < model.size:
+            outside = model.having(b.take(b.scopes.max(axis=1) >= size) for b in model.factors)
+            repeats = max(orbits, _FEWEST_REPEATS)
+            rest = Elimination.plan(LazyTables.of(outside), problem, context.budget, size, repeats)
+        return cls(problem, variables, encoding, walk, rest)
+
+    def estimated(self, budget: Budget) -> OrbitSum:
+        return replace(self, walk=self.walk.estimated(budget))
+
+    def refine(self, effort: Effort) -> OrbitSum:
+        repeats = max(self.walk.estimate.orbits, _FEWEST_REPEATS)
+        return replace(self, rest=self.rest and self.rest.improved(effort.budget, repeats))
+
+    @property
+    def model(self) -> Model:
+        return self.problem.model
+
+    @property
+    def cost(self) -> Cost:
+        each, estimate = self.rest.cost if self.rest else Cost(0), self.walk.estimate
+        return Cost(
+            estimate.seconds + estimate.orbits * each.seconds,
+            _PLANNED_THREADS * each.memory + _WALK_BYTES,
+            each.seconds + 1e-7 * self.model.size,
+            parallel=True,
+        )
+
+    def describe(self) -> str:
+        size, order = self.walk.model.size, scientific(self.walk.group.log_order(), 3)
+        text = (
+            f"visit one state from each of about {self.walk.estimate.orbits:.2g} orbits of "
+            f"{counted(size, 'variable')} ({order} symmetries)"
+        )
+        if self.rest:
+            others, width = self.model.size - size, self.rest.order.width
+            text += f"; in each, sum out the other {others:,} (width {width})"
+        return text
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        totals, visited, share = list[tuple[Subtrees, Any]](), 0, 0.0
+        mixture = _Mixture(np.zeros(self.model.cards.sum()))
+        try:
+            for subtrees, found in self.walk.pieces(_sum_piece, self, self._fitted(budget)):
+                totals.append((subtrees, found.total))
+                if found.marginals is not None:
+                    mixture.add(found.marginals, found.total)
+                visited += found.visited
+                share = min(visited / self.walk.estimate.orbits, 0.99)
+                budget.report("summing over orbits", share)
+        except LimitError as error:
+            lower = float(self._total(totals)) if self.model.semiring is SUM else None
+            return Answer(None, bounds=Bounds(str(error), share, lower))
+        totals.sort(key=lambda done: done[0].name)  # an order that no timing affects
+        beliefs = self._beliefs(mixture.mean) if self.problem.marginals else None
+        draw = partial(self._draw, totals) if self.problem.states else None
+        return Answer(self._total(totals), beliefs, draw)
+
+    def weigh(self, subtrees: Subtrees, budget: Budget) -> tuple[Representatives, Array]:
+        """The next orbits, and what each adds to the total."""
+        semiring = self.model.semiring
+        most = _PIECE_SECONDS / self.rest.cost.seconds if self.rest else math.inf
+        found = self.walk.run_piece(subtrees, budget, most, semiring.exact)
+        if semiring.exact:
+            terms = np.array(self.walk.sizes(found), object)
+        else:
+            terms = found.log_weights + (0 if semiring is MAX else found.log_sizes)
+        if self.rest:
+            rests: Array = np.array(self.rest.totals(found.states, budget), semiring.dtype)
+            terms = semiring.times(terms, rests)
+        return found, terms
+
+    def add_up(self, terms: Array) -> Any:
+        return self.model.semiring.add_up(terms) if len(terms) else self.model.semiring.zero
+
+    def choose(self, logs: Array, count: int, rng: np.random.Generator) -> Array:
+        if self.model.semiring is MAX:
+            return np.full(count, logs.argmax())
+        weights = np.exp(logs - logs.max())
+        return rng.choice(len(logs), count, p=weights / weights.sum())
+
+    def _fitted(self, budget: Budget) -> Budget:
+        """With no more threads than have room for their tables."""
+        room = budget.memory / max(self.rest.cost.memory, 1) if self.rest else budget.jobs
+        return replace(budget, jobs=max(int(min(budget.jobs, room)), 1))
+
+    def _total(self, totals: list[tuple[Subtrees, Any]]) -> Any:
+        terms: Array = np.array([total for _, total in totals], self.model.semiring.dtype)
+        return self.model.semiring.multiply(self.add_up(terms), self.model.constant)
+
+    def _beliefs(self, flat: Array) -> Beliefs:
+        # A representative stands for its whole orbit, in which a variable takes each one's part.
+        orbits = self._symmetries.literal_orbits()
+        flat = (np.bincount(orbits, flat) / np.bincount(orbits))[orbits]
+        return Beliefs(flat[literals_of(np.argsort(self.variables), self.model.cards)])
+
+    def _draw(
+        self,
+        totals: list[tuple[Subtrees, Any]],
+        count: int,
+        rng: np.random.Generator,
+        budget: Budget,
+    ) -> Array:
+        """Walks the chosen pieces again, and moves each state by a random symmetry."""
+        shares = np.bincount(self.choose(np.array([total for _, total in totals]), count, rng))
+        tasks = [(totals[i][0], shares[i], new_seed(rng)) for i in np.flatnonzero(shares)]
+        parts = run_all(_draw_piece, self, tasks, self._fitted(budget))
+        states = rng.permutation(np.concatenate([np.zeros((0, self.model.size), np.int32), *parts]))
+        images, _ = self._symmetries.state_group(budget.poll).random_elements(count, new_seed(rng))
+        return np.take_along_axis(states, images, 1)[:, np.argsort(self.variables)]
+
+    @cached_property
+    def _symmetries(self) -> Encoding:
+        """Of the walk's group, acting on all variables."""
+        return self.encoding.marking(ints(np.arange(self.model.size) < self.walk.model.size))
+
+
+@dataclass
+class _Mixture:
+    """A running mean of arrays that come with log weights."""
+
+    mean: Array
+    log_total: float = -math.inf
+
+    def add(self, array: Array, log_weight: float) -> None:
+        self.log_total = np.logaddexp(self.log_total, log_weight)
+        self.mean += (array - self.mean) * np.exp(log_weight - self.log_total)
+
+
+def _sum_piece(step: OrbitSum, subtrees: Subtrees, budget: Budget) -> tuple[PartialSum, Array]:
+    found, terms = step.weigh(subtrees, budget)
+    total, flat = step.add_up(terms), None
+    if step.problem.marginals and total > -np.inf:
+        states, shares = found.states[terms > -np.inf], np.exp(terms[terms > -np.inf] - total)
+        first = starts(step.walk.model.cards)
+        flat = np.bincount(
+            (first[:-1] + states).ravel(), np.repeat(shares, states.shape[1]), first[-1]
+        )
+        if step.rest:
+            flat = np.concatenate([flat, step.rest.beliefs(states, shares, budget)[0].variables])
+    return PartialSum(total, found.visited, flat), found.candidates
+
+
+def _draw_piece(step: OrbitSum, task: tuple[Subtrees, int, int], budget: Budget) -> Array:
+    subtrees, count, seed = task
+    rng = np.random.default_rng(seed)
+    found, terms = step.weigh(subtrees, budget)
+    states = found.states[step.choose(terms, count, rng)]
+    return step.rest.complete(states, rng, budget) if step.rest else states

@@ -1,0 +1,72 @@
+"""Orders in which to eliminate variables, and what each would take. Only scopes matter here."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.factors import Model, TableFactors
+from orbitlift.graph.native import native_model
+from orbitlift.runtime.budget import Budget
+
+_MOST_CELLS = 2.0**31 - 1  # of one table, whose cells native code numbers with an int
+_MOST_LANES = 32  # given states that are carried through one pass, to fill the vector registers
+_LANE_CELLS = 2**20  # of all tables and lanes, so that they stay in the cache
+
+
+@dataclass(frozen=True)
+class Order:
+    variables: Array
+    """Only some, if no order fits. The other figures are then floors."""
+    width: int
+    work: float
+    lanes: int = 1
+    peak_cells: float = math.inf
+    all_cells: float = math.inf
+    peak_bits: float = math.inf
+    """A bound on the bits of the counts that are held at once."""
+
+
+class Skeleton:
+    """The variables and scopes of a model of tables. It remembers the orders that it has found."""
+
+    def __init__(self, cards: Array, scopes: list[Array]) -> None:
+        self.model = Model(cards, tuple(TableFactors.sharing(np.zeros(1), each) for each in scopes))
+        self._orders: dict[tuple[int, float, float], Order] = {}
+
+    @cached_property
+    def native(self) -> _native.model.Model:
+        return native_model(self.model)
+
+    @property
+    def input_cells(self) -> float:
+        """The cells of one table from each batch: a floor on what building the tables takes."""
+        cards = self.model.cards
+        return sum(cards[batch.scopes[0]].prod(dtype=float) for batch in self.model.factors)
+
+    def order(self, given: int, repeats: float, work: float, budget: Budget) -> Order:
+        """The best order that `work` finds for all but the first `given` variables.
+
+        It is to be run for about `repeats` states of those.
+        """
+        if (key := (given, repeats, work)) not in self._orders:
+            self._orders[key] = self._find(*key, budget)
+        return self._orders[key]
+
+    def _find(self, given: int, repeats: float, work: float, budget: Budget) -> Order:
+        variables, cells = _native.elimination.find_order(
+            self.native, given, _MOST_CELLS, repeats, work, budget.poll
+        )
+        if len(variables) < self.model.size - given:
+            return Order(variables, int(math.log2(cells)), 4 * cells)
+        lanes = (
+            int(np.clip(min(repeats, _LANE_CELLS / (cells + 1)), 1, _MOST_LANES)) if given else 1
+        )
+        found = _native.elimination.Schedule(self.native, variables, given, lanes, budget.poll)
+        sizes = found.peak_cells, found.all_cells, found.peak_bits
+        return Order(variables, found.width, found.work, lanes, *sizes)

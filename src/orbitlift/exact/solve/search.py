@@ -1,0 +1,212 @@
+"""Search with a symmetric cache, for constraints and for symmetry that appears after branching.
+
+Nothing predicts its cost well. So planning lets it run for a while, and extrapolates from its
+pace if it has not finished. What it found in that time stays in its cache.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.errors import LimitError
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Answer, Beliefs, Problem, new_seed
+from orbitlift.exact.refusals import Refusal
+from orbitlift.exact.solve.conjunctions import as_counts, most_literals
+from orbitlift.exact.step import Cost, Effort, Step
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.native import SECONDS_PER_WORK, native_model
+from orbitlift.groups.encoding import Encoding
+from orbitlift.runtime.budget import PATIENCE, Budget, Poll, format_time
+from orbitlift.runtime.display import counted
+
+_SOLVERS = {
+    "sum": _native.search.SumSolver,
+    "max": _native.search.MaxSolver,
+    "integers": _native.search.CountSolver,
+}
+_MOST_LITERALS = 2e7
+_BYTES_PER_LITERAL = 100
+_BYTES_PER_SECOND = 5e7  # that the cache grows by
+_CACHE_SHARE = 0.8  # of the memory limit
+_MOST_STAGES = 300
+_FORCED_TRIAL = 3.0  # seconds
+_HOPELESS = 1e7  # seconds; an estimate past this, after a second of trials, gets no more of them
+# The share of the best other plan's time that a trial may take. Search is likeliest to win where
+# there are both constraints and symmetry.
+_PROMISING_SHARE, _SHARE = 1 / 4, 1 / 25
+_UNKNOWN = Cost(math.inf, guess=True)
+
+
+class Searcher:
+    """The native search with its cache, which lives in the context and serves many steps."""
+
+    def __init__(self, problem: Problem, encoding: Encoding, memory: float) -> None:
+        self.problem, model = problem, problem.model
+        counts, weights = as_counts(model)
+        self.constant = model.constant if model.semiring.exact else counts.constant
+        self.solver: Any = _SOLVERS[model.semiring.name](
+            native_model(counts), weights, _stages(encoding), problem.marginals, memory
+        )
+        self.answer: Answer[Any] | None = None
+        self.seconds_spent = 0.0
+        self.draw_seconds = 1e-7 * counts.terms * math.sqrt(model.size)
+
+    def advance(self, seconds: float, poll: Poll) -> float:
+        """Searches on, in counted work so that all runs plan alike. Returns the share done."""
+        if self.answer:
+            return 1
+        with _depth_limited():
+            total, work = self.solver.total(seconds / SECONDS_PER_WORK, poll)
+        self.seconds_spent += work * SECONDS_PER_WORK
+        if total is None:
+            return self.solver.progress()
+        self.answer = Answer(
+            self.problem.model.semiring.multiply(total, self.constant),
+            Beliefs(self.solver.marginals()) if self.problem.marginals else None,
+            self._draw if self.problem.states else None,
+        )
+        if not self.problem.states:
+            self.solver = None  # only draws need the cache again
+        return 1
+
+    def _draw(self, count: int, rng: np.random.Generator, budget: Budget) -> Array:
+        with _depth_limited():
+            return self.solver.draw(count, self.problem.model.size, new_seed(rng), budget.poll)
+
+
+@dataclass(frozen=True, eq=False)
+class Search(Step):
+    searcher: Searcher
+    share: float
+    """Of the best other plan's time, which a trial may take."""
+    estimate: Cost = _UNKNOWN
+    name = "search"
+
+    @property
+    def cost(self) -> Cost:
+        return self.estimate
+
+    def describe(self) -> str:
+        variables = counted(self.searcher.problem.model.size, "variable")
+        text = f"branch on {variables}, and solve remainders that look alike once"
+        return f"{text} (the trial run finished)" if self.cost.seconds == 0 else text
+
+    def refine(self, effort: Effort) -> Search:
+        seconds = min(effort.seconds, self.share * effort.to_beat) if self.share else 0
+        hopeless = self.cost.seconds > _HOPELESS and self.searcher.seconds_spent > 1.5
+        if hopeless or seconds < effort.seconds / 5:  # too short to tell more than the last one
+            return self
+        return self.tried(seconds, effort.budget)
+
+    def tried(self, seconds: float, budget: Budget) -> Search:
+        """With the cost that the pace in the second half of a trial suggests."""
+        searcher = self.searcher
+        try:
+            before, after = (searcher.advance(seconds / 2, budget.poll) for _ in range(2))
+        except Refusal:
+            return self  # too deep, which leaves the other steps their chance
+        pace = max(after - before, 1e-30) / (seconds / 2)
+        left = 0 if searcher.answer else 2 * searcher.seconds_spent + (1 - after) / pace
+        memory = min(_BYTES_PER_SECOND * (searcher.seconds_spent + left), budget.memory)
+        return replace(self, estimate=Cost(left, memory, searcher.draw_seconds, guess=True))
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        self.searcher.advance(math.inf, _Watch(self.searcher.solver, budget).poll)
+        assert self.searcher.answer
+        return self.searcher.answer
+
+
+@contextmanager
+def _depth_limited() -> Iterator[None]:
+    """The native search raises this rather than overflow its stack."""
+    try:
+        yield
+    except ValueError as error:
+        raise Refusal(f"{error}; try another method, or `sample`") from None
+
+
+@dataclass
+class _Watch:
+    """Reports a search's progress and, if no time limit is set, stops one that has stalled."""
+
+    solver: Any
+    budget: Budget
+    checked_at: float = 5.0
+    share: float = 0.0
+
+    def poll(self) -> None:
+        budget, share = self.budget, self.solver.progress()
+        budget.poll()
+        budget.report("searching", share)
+        if budget.seconds is None and budget.elapsed > 2 * self.checked_at:
+            left = (1 - share) * self.checked_at / max(share - self.share, 1e-30)
+            if left > 10 * PATIENCE:
+                raise LimitError(
+                    f"search would need some {format_time(left)} more at its present pace; "
+                    "set a time limit to let it go on, or use `sample` for an approximate answer"
+                )
+            self.checked_at, self.share = budget.elapsed, share
+
+
+def _stages(encoding: Encoding) -> Array:
+    """An order of branching that uses up the model's symmetry as slowly as it can.
+
+    It singles out a variable of the smallest cell, again and again. Those that this also singles
+    out form one stage. A Latin square is thus filled row by row, and the open rows stay alike.
+    """
+    size = len(encoding.cards)
+    partition, stages = _native.groups.Partition(encoding.graph), np.zeros(size, np.int32)
+    for _ in range(_MOST_STAGES):
+        cells = partition.cells(size)
+        sizes = np.bincount(cells)[cells]
+        (alike,) = np.nonzero(sizes > 1)
+        if not len(alike):
+            break
+        stages[alike] += 1
+        partition.individualize(int(alike[sizes[alike].argmin()]))
+    return stages
+
+
+def _accepts(problem: Problem) -> bool:
+    """When counting it sees only which weights are zero, and it keeps only single marginals."""
+    return not problem.joints and not problem.has_integer_weights
+
+
+def _untried(problem: Problem, context: Context, share: float) -> Search:
+    model, memory = problem.model, context.budget.memory
+    literals = most_literals(model)
+    if literals > _MOST_LITERALS or _BYTES_PER_LITERAL * literals > max(memory, 2**24):
+        raise Refusal("the model's tables are too large for search; try another method")
+    kind = "search", model.semiring.name, problem.marginals, problem.states
+    make = partial(Searcher, problem, context.encoding(model), _CACHE_SHARE * memory)
+    return Search(context.once(kind, model, make), share)
+
+
+def _propose(problem: Problem, context: Context) -> Search | None:
+    model, symmetric = problem.model, context.encoding(problem.model).may_have_symmetry
+    share = _PROMISING_SHARE if model.has_zeros and symmetric else _SHARE
+    affordable = context.effort(share * context.to_beat).seconds
+    if affordable <= problem.pass_seconds or most_literals(model) > _MOST_LITERALS:
+        return None
+    # Without constraints or symmetry, search is only a slower way to eliminate.
+    if not (symmetric or model.has_zeros or context.encoding(model, True).may_have_symmetry):
+        return None
+    first_trial = 3 * problem.pass_seconds + (1.02 if model.has_zeros else 0.02)
+    return _untried(problem, context, share).tried(min(first_trial, affordable), context.budget)
+
+
+def _propose_forced(problem: Problem, context: Context) -> Search:
+    return _untried(problem, context, share=0).tried(_FORCED_TRIAL, context.budget)
+
+
+SEARCH = Strategy(_propose, _accepts, bytes_per_term=250, compacted=True)
+FORCED_SEARCH = replace(SEARCH, propose=_propose_forced)

@@ -1,0 +1,136 @@
+"""Conditioning: fixes the observed variables, and those that zeros leave one value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orbitlift.graph.arrays import Array, distinct_rows, ints, row_keys, runs, starts
+from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors
+from orbitlift.graph.normalize import normalize
+from orbitlift.graph.scales import Scale, rescale
+from orbitlift.runtime.budget import Poll, no_limit
+
+_ROUNDS = 12  # each passes over all factors; inference itself follows longer chains cheaply
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """A normalized model over the free variables. Its constant is zero if nothing is possible."""
+
+    model: Model
+    fixed: Array
+    """Each original variable's value, or -1 where it is free."""
+    scale: Scale
+
+    @property
+    def free(self) -> Array:
+        return np.flatnonzero(self.fixed < 0)
+
+    def expand(self, states: Array) -> Array:
+        """States of the free variables as states of all variables."""
+        full = np.empty((*states.shape[:-1], len(self.fixed)), np.int32)
+        full[...] = self.fixed
+        full[..., self.free] = states
+        return full
+
+    def expand_marginals(self, marginals: Array, cards: Array) -> Array:
+        """Flat marginals of the free variables as those of all, which have `cards` values."""
+        full, (known,) = np.zeros(cards.sum()), np.nonzero(self.fixed >= 0)
+        full[np.repeat(self.fixed < 0, cards)] = marginals
+        full[starts(cards)[known] + self.fixed[known]] = 1
+        return full
+
+
+def condition(
+    model: Model, observed: Array, propagate: bool = True, poll: Poll = no_limit
+) -> Conditioned:
+    """Conditions on `observed`, which holds each variable's value or -1."""
+    model, scale = rescale(_fix(model, observed))
+    result = Conditioned(normalize(model, poll=poll), observed, scale)
+    for _ in range(_ROUNDS if propagate else 0):
+        poll()
+        model = result.model
+        forced = _forced(model)
+        if forced is None:
+            return replace(result, model=model.having((), model.semiring.zero))
+        if (forced < 0).all():
+            break
+        result = Conditioned(
+            normalize(_fix(model, forced), poll=poll), result.expand(forced), scale
+        )
+    return result
+
+
+def _fix(model: Model, values: Array) -> Model:
+    if (values < 0).all():
+        return model
+    factors: list[Factors] = []
+    for batch in model.factors:
+        touched = (values >= 0)[batch.scopes].any(axis=1)
+        factors.append(batch.take(~touched))
+        batch = batch.take(touched)
+        factors += sliced(batch, values[batch.scopes])
+    number = ints(np.cumsum(values < 0) - 1)
+    renamed = (replace(batch, scopes=number[batch.scopes]) for batch in factors)
+    return replace(model, cards=model.cards[values < 0]).having(renamed)
+
+
+def sliced(factors: Factors, seen: Array) -> Iterator[Factors]:
+    """What is left of factors, given the value `seen` at each place of their scopes, or -1."""
+    if isinstance(factors, TableFactors):
+        return _slice_tables(factors, seen)
+    return _slice_counts(factors, seen)
+
+
+def _slice_tables(tables: TableFactors, seen: Array) -> Iterator[TableFactors]:
+    for rows in runs(row_keys(seen >= 0)):
+        known = seen[rows[0]] >= 0
+        index = np.column_stack([tables.which[rows], seen[rows][:, known]])
+        first, which = distinct_rows(index)
+        weights = tables.weights.transpose(0, *(np.argsort(~known, kind="stable") + 1))
+        yield TableFactors(weights[tuple(index[first].T)], which, tables.scopes[rows][:, ~known])
+
+
+def _slice_counts(counts: CountFactors, seen: Array) -> Iterator[CountFactors]:
+    held, widths = (seen == counts.values).sum(axis=1), (seen < 0).sum(axis=1)
+    for rows in runs(widths):
+        batch, shape = counts.take(rows), (len(rows), widths[rows[0]])
+        first, which = distinct_rows(np.column_stack([batch.which, held[rows]]))
+        window = held[rows][first, None] + np.arange(shape[1] + 1)
+        weights, free = batch.weights[batch.which[first, None], window], seen[rows] < 0
+        yield CountFactors(
+            weights, which, batch.scopes[free].reshape(shape), batch.values[free].reshape(shape)
+        )
+
+
+def _forced(model: Model) -> Array | None:
+    """Each variable's only possible value or -1, or None if some variable has none."""
+    if not model.has_zeros:
+        return ints(np.where(model.cards == 1, 0, -1))
+    first = starts(model.cards)
+    possible = np.ones(first[-1], bool)
+    needed = np.zeros(first[-1], bool)
+    for batch in model.factors:
+        zero = batch.weights == model.semiring.zero
+        if isinstance(batch, CountFactors):
+            literals = first[batch.scopes] + batch.values
+            possible[literals[zero[:, 1:].all(axis=1)[batch.which]]] = False
+            needed[literals[zero[:, :-1].all(axis=1)[batch.which]]] = True
+            continue
+        for axis, variables in enumerate(batch.scopes.T, start=1):
+            dead = zero.all(axis=tuple(a for a in range(1, zero.ndim) if a != axis))
+            if dead.any():
+                factor, value = np.nonzero(dead[batch.which])
+                possible[first[variables[factor]] + value] = False
+    owner = np.repeat(np.arange(model.size), model.cards)
+    possible &= np.bincount(owner, needed)[owner] == needed
+    options = np.bincount(owner[possible], minlength=model.size)
+    if (options == 0).any():
+        return None
+    forced = np.full(model.size, -1, np.int32)
+    (only,) = np.nonzero(possible & (options == 1)[owner])
+    forced[owner[only]] = only - first[owner[only]]
+    return forced

@@ -1,0 +1,190 @@
+"""Between the names that users see and the variables of a model's arrays.
+
+In most models name i is variable i. A grounded Markov logic network differs in two ways. The atoms
+that a closed world makes false have names, but share a single variable that is always false. And
+auxiliary variables, which stand for parts of wide formulas, have no names.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from orbitlift.errors import InputError
+from orbitlift.graph.arrays import Array, ints
+from orbitlift.graph.factors import Factors
+from orbitlift.graph.variables import Atoms, Variables
+from orbitlift.runtime.display import listing
+
+MOST_LISTED = 10**7
+"""Closed atoms. If there are more, results leave them out, and they can only be looked up."""
+
+TRUTH = (False, True)
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """The variables of the first `names` names: the kept atoms, `false`, and the auxiliaries.
+
+    The variables of later names follow them.
+    """
+
+    names: int
+    kept: Array
+    """The positions, in ascending order, of the names that have a variable of their own."""
+    definitions: tuple[tuple[Array, Factors], ...]
+    """Auxiliary variables, each true where its factor is not zero. Later ones may use earlier."""
+
+    @property
+    def false(self) -> int:
+        return len(self.kept)
+
+    @cached_property
+    def size(self) -> int:
+        return self.false + 1 + sum(len(outputs) for outputs, _ in self.definitions)
+
+    def variables_at(self, positions: Array) -> Array:
+        places = np.searchsorted(self.kept, positions)
+        own = self.kept.take(places, mode="clip") == positions if self.false else False
+        later = positions - (self.names - self.size)
+        return ints(np.where(positions >= self.names, later, np.where(own, places, self.false)))
+
+
+@dataclass(frozen=True, eq=False)
+class Naming:
+    names: Variables
+    embedding: Embedding | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.names) + (
+            self.embedding.size - self.embedding.names if self.embedding else 0
+        )
+
+    @property
+    def cards(self) -> Array:
+        if not self.embedding:
+            return self.names.cards
+        later = self.names.cards_from(self.embedding.names)
+        return np.concatenate([np.full(self.embedding.size, 2, np.int32), later])
+
+    @property
+    def auxiliaries(self) -> range:
+        return range(self.embedding.false + 1, self.embedding.size) if self.embedding else range(0)
+
+    def is_auxiliary(self, variables: Array) -> Array:
+        return (variables >= self.auxiliaries.start) & (variables < self.auxiliaries.stop)
+
+    def variables_at(self, positions: Array) -> Array:
+        """The variable of the name at each position."""
+        return self.embedding.variables_at(positions) if self.embedding else ints(positions)
+
+    def find(self, name: object) -> int | None:
+        position = self.names.find(name)
+        if position is None or not self.embedding:
+            return position
+        return self.variables_at(np.array([position])).item()
+
+    @cached_property
+    def labels(self) -> Variables:
+        """A name for each variable, made up where it has none of its own."""
+        if not self.embedding:
+            return self.names
+        labels = self.names.select(self.embedding.kept)
+        labels.add(["closed atoms"], TRUTH)
+        labels.add(self.auxiliary_names, TRUTH)
+        for position in range(self.embedding.names, len(self.names)):
+            labels.add([self.names[position]], self.names.values(position))
+        return labels
+
+    @property
+    def auxiliary_names(self) -> Atoms:
+        return Atoms("auxiliary variable", range(len(self.auxiliaries)))
+
+    @cached_property
+    def listed(self) -> tuple[Variables, Any]:
+        """The names that results list, and an index that picks their variables."""
+        if not self.embedding:
+            return self.names, slice(None)
+        return self._listing(self._listed_among(range(len(self.names))))
+
+    def only(self, wanted: Iterable[Hashable]) -> tuple[Variables, Array]:
+        """Like `listed`, for some names and for the atoms of some predicates."""
+        parts = [np.zeros(0, np.int64)]
+        for name in wanted:
+            if (position := self.names.find(name)) is not None:
+                parts.append(np.array([position]))
+            elif atoms := isinstance(name, str) and self.names.atoms_of(name):
+                parts += map(self._listed_among, atoms)
+            else:
+                raise InputError(
+                    f"{name!r} is no variable or predicate; the model has {listing(self.names)}"
+                )
+        return self._listing(np.unique(np.concatenate(parts)))
+
+    def _listing(self, positions: Array) -> tuple[Variables, Array]:
+        return self.names.select(positions), self.variables_at(positions)
+
+    def _listed_among(self, run: range) -> Array:
+        embedding = self.embedding
+        if not embedding or embedding.names - len(embedding.kept) <= MOST_LISTED:
+            return np.arange(run.start, run.stop)
+        low, high = np.searchsorted(embedding.kept, [run.start, run.stop])
+        later = np.arange(max(run.start, embedding.names), run.stop)
+        return np.concatenate([embedding.kept[low:high], later])
+
+    def encode(self, assignment: Mapping[Any, Any] | None) -> Array:
+        """Each variable's value as a number, or -1 where `assignment` gives none."""
+        if assignment is not None and not isinstance(assignment, Mapping):
+            raise InputError(f"expected a mapping from names to values, not {assignment!r}")
+        positions, values = [], []
+        for name, value in (assignment or {}).items():
+            positions.append(self.names.position(name))
+            values.append(self.names.value_index(positions[-1], value))
+        state = np.full(self.size, -1, np.int32)
+        if self.embedding:
+            state[self.embedding.false] = 0
+        # If one closed atom is said to be true, so is their shared variable, which is impossible.
+        np.maximum.at(state, self.variables_at(np.array(positions, np.int64)), ints(values))
+        return state
+
+    def encode_state(self, state: Mapping[Any, Any], what: str = "state") -> Array:
+        """Like `encode`, for an assignment that must cover every variable."""
+        return self.completed(self.encode(state), what)
+
+    def completed(self, state: Array, what: str) -> Array:
+        """A state with its auxiliary variables worked out. All others must have a value."""
+        state = state.copy()
+        state[self.auxiliaries.start : self.auxiliaries.stop] = 0
+        if (state < 0).any():
+            raise InputError(f"the {what} gives no value to {self.labels[int(state.argmin())]!r}")
+        for outputs, factors in self.embedding.definitions if self.embedding else ():
+            state[outputs] = factors.at(state) > -np.inf
+        return state
+
+    def decode(self, state: Array) -> dict[Any, Any]:
+        """The assignment by name that a row of value numbers stands for."""
+        names, columns = self.listed
+        decoded = names.decode(state[columns])
+        return decoded if len(names) == len(self.names) else _ClosedState(decoded, self.names)
+
+
+class _ClosedState(dict[Any, Any]):
+    """A state that leaves out the closed atoms, but answers for them."""
+
+    def __init__(self, listed: dict[Any, Any], names: Variables) -> None:
+        super().__init__(listed)
+        self._names = names
+
+    def __missing__(self, name: object) -> bool:
+        if name not in self._names:
+            raise KeyError(name)
+        return False
+
+    def get(self, name: object, default: Any = None) -> Any:
+        return self[name] if name in self._names else default

@@ -1,0 +1,38 @@
+"""Hands a model to the native code."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.graph.arrays import flat_rows, ints
+from orbitlift.graph.factors import CountFactors, Model
+
+SECONDS_PER_WORK = 8e-9
+"""Native loops count their work, which unlike time is the same in every run."""
+
+
+class HoldsNative:
+    """For dataclasses that cache native objects: a pickle holds the fields, and not the caches."""
+
+    def __getstate__(self: Any) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def native_model(model: Model) -> _native.model.Model:
+    """The factors of `model` as log weights, without its constant.
+
+    Of a model in the counting semiring, only the zeros carry over.
+    """
+    logs = model.support() if model.semiring.exact else model
+    batches = [
+        (
+            np.ascontiguousarray(flat_rows(batch.weights)),
+            ints(batch.which),
+            ints(batch.scopes),
+            ints(batch.values) if isinstance(batch, CountFactors) else None,
+        )
+        for batch in logs.factors
+    ]
+    return _native.model.Model(ints(model.cards), batches)

@@ -1,0 +1,133 @@
+"""Random models with planted symmetry. Hypothesis draws their structure, so failures shrink."""
+
+import itertools
+import math
+
+import numpy as np
+from hypothesis import strategies as st
+
+import orbitlift as ol
+from orbitlift.graph.factor_graph import model_of
+from tests.brute_force import Sketch
+
+seeds = st.integers(0, 2**32)
+SOFT = [0.0, math.log(3), 0.0, math.log(0.5)]  # few, so that tables often have symmetry
+levels = st.sampled_from([SOFT, 2 * SOFT + [-math.inf], [*SOFT[:3], -math.inf]])
+
+
+@st.composite
+def tables(draw, shape, weights):
+    size = math.prod(shape)
+    cells = draw(st.lists(st.sampled_from(weights), min_size=size, max_size=size))
+    if len(set(cells)) == 1 < size:  # a constant table would be simplified away
+        cells[-1] = 0.5
+    table = np.reshape(cells, shape)
+    if len(shape) == 2 and shape[0] == shape[1] and draw(st.booleans()):
+        table = np.where(np.eye(shape[0], dtype=bool), table, table[0, -1])
+    return table
+
+
+@st.composite
+def permutation_groups(draw, most_states):
+    """Domain sizes, and permutations of variables that keep them."""
+    n = draw(st.sampled_from([3, 4, 5, 2]))
+    rotate, swap = np.roll(np.arange(n), 1), np.array([1, 0, *range(2, n)])
+    moves = draw(st.sampled_from([[rotate, swap], [rotate], [rotate, np.arange(n)[::-1]]]))
+    cards, generators = [], [[] for _ in moves]
+    relations = st.tuples(st.sampled_from([1, 1, 1, 0, 2]), st.sampled_from([2, 2, 2, 2, 3, 1]))
+    for arity, card in draw(st.lists(relations, min_size=1, max_size=4)):
+        atoms = list(itertools.combinations(range(n), arity))
+        if math.prod(cards) * card ** len(atoms) <= most_states and len(cards) + len(atoms) < 14:
+            for generator, move in zip(generators, moves, strict=True):
+                generator += [len(cards) + atoms.index(tuple(sorted(move[list(a)]))) for a in atoms]
+            cards += [card] * len(atoms)
+    return (cards, generators) if cards else ([2], [[0]])
+
+
+def scope_orbit(scope, generators):
+    orbit = [tuple(scope)]
+    for member in orbit:
+        images = {tuple(generator[v] for v in member) for generator in generators}
+        orbit += sorted(images - set(orbit))
+    return orbit
+
+
+@st.composite
+def sketches(draw, most_states=2048):
+    """A shuffled model whose factors are closed under a group."""
+    cards, generators = draw(permutation_groups(most_states))
+    variables, weights = range(len(cards)), draw(levels)
+    name, rename = draw(st.permutations(variables)), draw(st.integers(0, 3)) == 3
+    renamed = [draw(st.permutations(range(c))) if rename else range(c) for c in cards]
+    sketch = Sketch([cards[v] for v in np.argsort(name)])
+    for counted in draw(st.lists(st.sampled_from([False, False, True]), min_size=1, max_size=4)):
+        arity = draw(st.integers(1, 6) if counted else st.sampled_from([2, 2, 2, 1, 3, 0]))
+        scope = draw(st.permutations(variables))[:arity]
+        if counted:
+            table = draw(tables([len(scope) + 1], weights))
+            values = [draw(st.integers(0, cards[v] - 1)) for v in scope]
+            for member in scope_orbit(scope, generators):
+                pairs = zip(member, values, strict=True)
+                sketch.counts.append(([(name[v], renamed[v].index(x)) for v, x in pairs], table))
+        else:
+            table = draw(tables([cards[v] for v in scope], weights))
+            for member in scope_orbit(scope, generators):
+                own = table[np.ix_(*(renamed[v] for v in member))] if scope else table
+                sketch.tables.append(([name[v] for v in member], own))
+    return sketch
+
+
+@st.composite
+def observed(draw, models):
+    """A model, and evidence on at most two of its variables."""
+    sketch = draw(models)
+    names = draw(st.lists(st.integers(0, len(sketch.cards) - 1), max_size=2, unique=True))
+    return sketch, {name: draw(st.integers(0, sketch.cards[name] - 1)) for name in names}
+
+
+@st.composite
+def relational_sketches(draw):
+    """Two kinds of individuals with attributes, and rules, some with a relation of their own.
+
+    Too large for brute force, and narrow enough for plain elimination to be the oracle.
+    """
+    sketch, attributes, weights = Sketch([2]), [(None, [0])], draw(levels)
+
+    def new_variables(count, card):
+        sketch.cards += [card] * count
+        return list(range(len(sketch.cards) - count, len(sketch.cards)))
+
+    for kind in range(draw(st.integers(1, 2))):
+        cards = draw(st.lists(st.sampled_from([2, 2, 2, 3]), min_size=1, max_size=2))
+        size = draw(st.integers(3, 3 + 6 // len(cards) // (kind + 1)))
+        attributes[:0] = [(kind, new_variables(size, card)) for card in cards]
+    atom = st.tuples(st.sampled_from(attributes), st.integers(0, 2))
+    for atoms in draw(st.lists(st.lists(atom, min_size=2, max_size=3), min_size=1, max_size=4)):
+        sizes = {(kind, slot): len(variables) for (kind, variables), slot in atoms}
+        related = draw(st.booleans())
+        shape = [sketch.cards[variables[0]] for (_, variables), _ in atoms]
+        table = draw(tables([*shape, 2] if related else shape, weights))
+        for chosen in itertools.product(*map(range, sizes.values())):
+            who = dict(zip(sizes, chosen, strict=True))
+            scope = [variables[who[kind, slot]] for (kind, variables), slot in atoms]
+            if len(set(scope)) == len(scope):
+                sketch.tables.append((scope + new_variables(int(related), 2), table))
+    literals = [(v, 1) for _, variables in attributes if draw(st.booleans()) for v in variables]
+    if literals:
+        sketch.counts.append((literals, draw(tables([len(literals) + 1], weights))))
+    return sketch
+
+
+def shuffled(graph, seed):
+    """The same model with its variables, factors and axes in another order. Names stay."""
+    rng, sketch = np.random.default_rng(seed), Sketch.of(model_of(graph))
+    names, other = list(graph.variables), ol.FactorGraph()
+    for v in rng.permutation(len(names)):
+        other.add_variable(names[v], graph.values(names[v]))
+    for scope, table in (sketch.tables[i] for i in rng.permutation(len(sketch.tables))):
+        axes = rng.permutation(len(scope))
+        other.add_factor([names[scope[axis]] for axis in axes], table.transpose(axes), log=True)
+    for literals, weights in (sketch.counts[i] for i in rng.permutation(len(sketch.counts))):
+        named = [(names[v], graph.values(names[v])[x]) for v, x in rng.permutation(literals)]
+        other.add_count_factor(named, weights, log=True)
+    return other
