@@ -14,6 +14,7 @@ import orbitlift as ol
 from benchmarks.families import Family, Ground, ground
 from benchmarks.harness import FULL_CAP, MEMORY_CAP
 from orbitlift.exact.solve.witness import find_state
+from orbitlift.exact.strategies import STRATEGIES
 from orbitlift.graph.factor_graph import model_of
 from orbitlift.graph.normalize import normalize
 from orbitlift.runtime.budget import Budget
@@ -25,6 +26,7 @@ def load_orbitlift() -> None:
     """Makes the imports that a first query would."""
     for module in ("orbitlift.api.queries", "orbitlift.formats.dimacs", "numpy.ma", "numpy.random"):
         importlib.import_module(module)
+    list(STRATEGIES)
 
 
 def factor_graph(model: Ground) -> ol.FactorGraph:
@@ -167,7 +169,7 @@ def _weighted_cnf(model: Ground) -> tuple[int, list[list[int]], dict[int, float]
     variables, weights = next(fresh) - 1, {}
     for v in range(1, variables + 1) if logs else ():
         # Halving the model's own variables keeps the count within the range of a double.
-        shift = math.log(2) * (v <= len(model.cards))
+        shift = math.log(2) if v <= len(model.cards) else 0
         weights |= {x: math.exp(logs.get(x, 0) - shift) for x in (v, -v)}
         log_scale += shift
     return variables, clauses, weights, float(log_scale)

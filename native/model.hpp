@@ -49,7 +49,8 @@ struct Model {
   void prefetch_uses(int variable) const { prefetch(&use_start_[variable]); }
 
   void reserve(std::size_t factors, std::size_t terms) {
-    reserve_large(offsets, factors), reserve_large(scope_start_, factors + 1);
+    reserve_large(offsets, factors);
+    reserve_large(scope_start_, factors + 1);
     reserve_large(terms_, terms), reserve_large(uses_, terms),
         reserve_large(use_start_, size() + 1);
   }
@@ -79,7 +80,8 @@ struct Model {
     next.assign(use_start_.begin(), use_start_.end());
     for (std::size_t i = 0; i < terms_.size(); ++i) {
       if (i + 32 < terms_.size()) {
-        prefetch(&next[terms_[i + 32].variable]), prefetch(&uses_[next[terms_[i + 16].variable]]);
+        prefetch(&next[terms_[i + 32].variable]);
+        prefetch(&uses_[next[terms_[i + 16].variable]]);
       }
       uses_[next[terms_[i].variable]++] = terms_[i];
     }

@@ -10,16 +10,18 @@ namespace orbitlift {
 namespace {
 
 // Weights, which of them each factor uses, scopes, and a count factor's values.
-using FactorGroup = std::tuple<Input<double>, Input<int>, Input<int>, std::optional<Input<int>>>;
+using FactorBatch = std::tuple<Input<double>, Input<int>, Input<int>, std::optional<Input<int>>>;
 
-void build_model(Model* self, const Input<int>& cards, const std::vector<FactorGroup>& groups) {
+void build_model(Model* self, const Input<int>& cards, const std::vector<FactorBatch>& batches) {
   Model& model = *new (self) Model;
   model.cards = to_vector(cards);
   std::size_t factors = 0, terms = 0;
-  for (const auto& group : groups)
-    factors += std::get<1>(group).size(), terms += std::get<2>(group).size();
+  for (const auto& batch : batches) {
+    factors += std::get<1>(batch).size();
+    terms += std::get<2>(batch).size();
+  }
   model.reserve(factors, terms);
-  for (const auto& [weights, which, scopes, values] : groups) {
+  for (const auto& [weights, which, scopes, values] : batches) {
     const std::size_t base = model.weights.size(), arity = scopes.shape(1);
     model.weights.insert(model.weights.end(), weights.data(), weights.data() + weights.size());
     for (std::size_t i = 0; i < which.size(); ++i) {

@@ -21,9 +21,10 @@ void bind_solver(nb::module_& module, const char* name) {
           },
           nb::keep_alive<1, 2>())
       .def("total",
-           [](Solver<S>& self, double most_work, nb::handle callback) {
+           [](Solver<S>& self, double most_work, double most_open_bytes, nb::handle callback) {
              Poll poll = python_poll(callback);
-             const auto total = without_gil([&] { return self.total(most_work, poll); });
+             const auto total =
+                 without_gil([&] { return self.total(most_work, most_open_bytes, poll); });
              return nb::make_tuple(total ? to_python(*total) : nb::none(), poll.work());
            })
       .def("progress", [](const Solver<S>& self) { return self.progress().share(); });

@@ -73,7 +73,9 @@ class Greedy {
 
   // Stops early once the order is sure to cost `bound` cells.
   Ordering run(Style style, double bound, Random& random, Poll& poll) {
-    style_ = style, random_ = &random, poll_ = &poll;
+    style_ = style;
+    random_ = &random;
+    poll_ = &poll;
     const int n = static_cast<int>(vertices_.size());
     for (int v = given_; v < n; ++v) rate(v);
     Ordering result;
@@ -104,8 +106,10 @@ class Greedy {
   bool connect(int a, int b) {
     if (edges_.has(a, b)) return false;
     edges_.add(a, b);
-    vertices_[a].neighbours.push_back(b), vertices_[a].table_bits += vertices_[b].bits;
-    vertices_[b].neighbours.push_back(a), vertices_[b].table_bits += vertices_[a].bits;
+    vertices_[a].neighbours.push_back(b);
+    vertices_[a].table_bits += vertices_[b].bits;
+    vertices_[b].neighbours.push_back(a);
+    vertices_[b].table_bits += vertices_[a].bits;
     return true;
   }
 

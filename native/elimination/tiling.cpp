@@ -38,12 +38,14 @@ void Tiling::plan(const Schedule& schedule, const Operation& operation) {
 void Tiling::set_steps(Access& access, const std::vector<int>& own,
                        const std::vector<int>& scope) const {
   access.steps.assign(scope.size(), 0);
-  access.summed_step = 1, access.tile_start = 0;
+  access.summed_step = 1;
+  access.tile_start = 0;
   auto axis = own.rbegin();
   for (std::size_t place = scope.size(); place-- > 0 && axis != own.rend();) {
     if (*axis != scope[place]) continue;
     access.steps[place] = access.summed_step;
-    access.summed_step *= sizes_[place], ++axis;
+    access.summed_step *= sizes_[place];
+    ++axis;
   }
   access.constant = scope.empty() || access.steps.back() == 0;
   access.run = 1;

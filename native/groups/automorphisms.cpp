@@ -17,9 +17,12 @@ void Automorphisms::find_on(Partition& partition, int cell, Poll& poll) {
 }
 
 void Automorphisms::find(Partition& partition, int begin, int end, Poll& poll) {
-  partition_ = &partition, poll_ = &poll;
+  partition_ = &partition;
+  poll_ = &poll;
   for (int v = static_cast<int>(image_.size()); v < partition.size(); ++v) {
-    image_.push_back(v), preimage_.push_back(v), label_to_.push_back(0);
+    image_.push_back(v);
+    preimage_.push_back(v);
+    label_to_.push_back(0);
   }
   orbits_.reset(partition.size());
   follow_first_path(begin, end);
@@ -134,7 +137,8 @@ bool Automorphisms::guess(int top) {
     for (const int cell : {partition.trail()[i].cell, partition.trail()[i].parent}) {
       const int from = leaf_[cell], to = partition.order()[cell];
       if (partition.cell_size(cell) > 1 || from == to || image_[from] != from) continue;
-      image_[from] = to, preimage_[to] = from;
+      image_[from] = to;
+      preimage_[to] = from;
       support_.push_back(from);
     }
   }
@@ -143,12 +147,16 @@ bool Automorphisms::guess(int top) {
     if (image_[last] != last) continue;
     int first = last;
     while (preimage_[first] != first) first = preimage_[first];
-    image_[last] = first, preimage_[first] = last;
+    image_[last] = first;
+    preimage_[first] = last;
     support_.push_back(last);
   }
   const bool found = preserves_arcs() || (extend_guess() && preserves_arcs());
   if (found) orbits_.add(support_, image_, points_);
-  for (const int v : support_) preimage_[image_[v]] = image_[v], image_[v] = v;
+  for (const int v : support_) {
+    preimage_[image_[v]] = image_[v];
+    image_[v] = v;
+  }
   return found;
 }
 
@@ -164,7 +172,8 @@ bool Automorphisms::extend_guess() {
       const int to = targets_[k].second;
       const bool keeps_partition = partition_->cell_of(to) == first_path_cell(from);
       if (hash != targets_[k].first || to == from || !keeps_partition) return false;
-      image_[from] = to, preimage_[to] = from;
+      image_[from] = to;
+      preimage_[to] = from;
       support_.push_back(from);
     }
   }

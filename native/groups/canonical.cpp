@@ -22,7 +22,10 @@ std::vector<int> best_choices(Partition& partition, const Automorphisms::Level& 
     const int mark = partition.mark();
     const std::uint64_t trace = partition.individualize(vertex);
     partition.undo(mark);
-    if (trace < least) least = trace, best.clear();
+    if (trace < least) {
+      least = trace;
+      best.clear();
+    }
     if (trace == least) best.push_back(vertex);
   }
   return best;

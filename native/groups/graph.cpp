@@ -7,7 +7,10 @@ namespace orbitlift {
 void Graph::connect(Span<const Edge> edges) {
   // Integers two places ahead leaves `starts` right once it has served as the fill cursor.
   starts.assign(size() + 2, 0);
-  for (const Edge& edge : edges) ++starts[edge.a + 2], ++starts[edge.b + 2];
+  for (const Edge& edge : edges) {
+    ++starts[edge.a + 2];
+    ++starts[edge.b + 2];
+  }
   for (int v = 0; v < size(); ++v) starts[v + 2] += starts[v + 1];
   arcs.resize(starts.back());
   for (const Edge& edge : edges) {

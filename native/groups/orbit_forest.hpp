@@ -44,10 +44,12 @@ class OrbitForest {
       const int a = orbit_of(v), b = orbit_of(image[v]);
       if (a == b) continue;
       if (size_[a] < size_[b]) {
-        leader_[a] = b, size_[b] += size_[a];
+        leader_[a] = b;
+        size_[b] += size_[a];
         hang(v, {image[v], generators()});
       } else {
-        leader_[b] = a, size_[a] += size_[b];
+        leader_[b] = a;
+        size_[a] += size_[b];
         hang(image[v], {v, ~generators()});
       }
     }
@@ -57,11 +59,13 @@ class OrbitForest {
   // Multiplies `permutation` on the right by an element that takes `from` to `to`. That element
   // uses only generators that were there when the two first shared an orbit.
   void multiply_by_path(std::vector<int>& permutation, int from, int to) {
-    down_.clear(), up_.clear();
+    down_.clear();
+    up_.clear();
     for (int v = to; links_[v].parent >= 0; v = links_[v].parent) down_.push_back(v);
     for (int v = from; links_[v].parent >= 0; v = links_[v].parent) up_.push_back(v);
     while (!down_.empty() && !up_.empty() && down_.back() == up_.back()) {
-      down_.pop_back(), up_.pop_back();
+      down_.pop_back();
+      up_.pop_back();
     }
     for (const int v : down_) multiply(permutation, ~links_[v].generator);
     for (auto v = up_.rbegin(); v != up_.rend(); ++v) multiply(permutation, links_[*v].generator);

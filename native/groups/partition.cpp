@@ -24,9 +24,15 @@ void Partition::reset(const Graph& graph) {
   std::sort(sorted_.begin(), sorted_.end());
   cells_ = 0;
   for (int i = 0, cell = 0; i < n; ++i) {
-    if (i == 0 || sorted_[i] >> 32 != sorted_[i - 1] >> 32) ++cells_, enqueue(cell = i);
+    if (i == 0 || sorted_[i] >> 32 != sorted_[i - 1] >> 32) {
+      ++cells_;
+      enqueue(cell = i);
+    }
     const int v = static_cast<std::uint32_t>(sorted_[i]);
-    order_[i] = v, place_[v] = i, cell_[v] = cell, end_[cell] = i + 1;
+    order_[i] = v;
+    place_[v] = i;
+    cell_[v] = cell;
+    end_[cell] = i + 1;
   }
   work_ += 8 * n;
   refine();
@@ -34,7 +40,10 @@ void Partition::reset(const Graph& graph) {
 }
 
 void Partition::enqueue(int cell) {
-  if (!queued_[cell]) queued_[cell] = true, queue_.push_back(cell);
+  if (!queued_[cell]) {
+    queued_[cell] = true;
+    queue_.push_back(cell);
+  }
 }
 
 void Partition::split() {
@@ -68,10 +77,15 @@ void Partition::split_cell(int cell) {
     while (start > first && key_[order_[start - 1]] == piece_key) --start;
     if (start == cell) break;
     for (int i = start; i < stop; ++i) cell_[order_[i]] = start;
-    end_[start] = stop, end_[cell] = start, ++cells_;
+    end_[start] = stop;
+    end_[cell] = start;
+    ++cells_;
     trail_.push_back({start, cell});
     trace_ = (trace_ ^ trace_ >> 31 ^ pair_of(piece_key, start)) * 0x9E3779B97F4A7C15;
-    if (stop - start > largest_size) largest = start, largest_size = stop - start;
+    if (stop - start > largest_size) {
+      largest = start;
+      largest_size = stop - start;
+    }
     stop = start;
   }
   // Hopcroft's rule: if the whole cell has already split others, one piece need not.

@@ -54,7 +54,10 @@ class TwinFinder {
                          return label_to_[arc.to == u ? v : arc.to] == arc.label;
                        });
     for (const Arc& arc : from_u) label_to_[arc.to] = 0;
-    if (twins) leader[v] = u, inner_label[u] = label;
+    if (twins) {
+      leader[v] = u;
+      inner_label[u] = label;
+    }
   }
 
   const Graph& graph_;

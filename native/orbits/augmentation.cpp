@@ -16,7 +16,8 @@ bool keep_best(Bits& rivals, int last, Score score) {
   bool beaten = false;
   each_bit(rivals, [&](int v) {
     const auto other = score(v);
-    beaten |= other > own, equal |= Bits{other == own} << v;
+    beaten |= other > own;
+    equal |= Bits{other == own} << v;
   });
   rivals = equal;
   return !beaten;

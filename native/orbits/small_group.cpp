@@ -27,7 +27,10 @@ std::vector<int> pair_orbits(const OrbitForest& forest, int n) {
       stack.pop_back();
       for (const auto& g : generators) {
         const int image = g[pair / n] * n + g[pair % n];
-        if (orbit[image] < 0) orbit[image] = orbit[first], stack.push_back(image);
+        if (orbit[image] < 0) {
+          orbit[image] = orbit[first];
+          stack.push_back(image);
+        }
       }
     }
   }
@@ -44,8 +47,11 @@ std::optional<SmallGroup> SmallGroup::of(const StateGroup& whole, const std::vec
   SmallGroup group;
   group.size_ = n;
   group.orbitals_ = *std::max_element(orbital.begin(), orbital.end()) + 1;
-  group.orbital_.resize(n), group.weights_.resize(n), group.transposed_weights_.resize(n);
-  group.orbitals_from_.resize(n), group.related_.resize(n * group.orbitals_);
+  group.orbital_.resize(n);
+  group.weights_.resize(n);
+  group.transposed_weights_.resize(n);
+  group.orbitals_from_.resize(n);
+  group.related_.resize(n * group.orbitals_);
   for (int v = 0; v < n; ++v) {
     for (int u = 0; u < n; ++u) {
       const int kind = orbital[v * n + u];
@@ -138,7 +144,8 @@ bool SmallGroup::stabilize(const int* state, const Invariant& invariant) {
     candidates[v] = whole_orbits_[v] & by_value[state[v]] & by_low[invariant[v] & 255] &
                     by_high[invariant[v] >> 8];
     open |= Bits{several(candidates[v])} << v;
-    orbits_[v] = bit(v), image_[v] = v;
+    orbits_[v] = bit(v);
+    image_[v] = v;
   }
   for (int v = 0; v < size_; ++v) {
     by_value[state[v]] = by_low[invariant[v] & 255] = by_high[invariant[v] >> 8] = 0;

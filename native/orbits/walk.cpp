@@ -41,7 +41,8 @@ OrbitBatch Walk::run(Span<const int> candidates, const WalkLimits& limits, Poll&
     if (stacked()) {
       candidate.assign(stack_.end() - (n + 1), stack_.end());
       if (incremental_) known_weight = stacked_weights_.back();
-      stack_.resize(stack_.size() - (n + 1)), stacked_weights_.pop_back();
+      stack_.resize(stack_.size() - (n + 1));
+      stacked_weights_.pop_back();
     } else {
       given -= n + 1;
       candidate.assign(given, given + n + 1);
@@ -65,7 +66,8 @@ OrbitBatch Walk::run(Span<const int> candidates, const WalkLimits& limits, Poll&
   }
   batch.candidates.assign(candidates.begin(), given);
   batch.candidates.insert(batch.candidates.end(), stack_.begin(), stack_.end());
-  stack_.clear(), stacked_weights_.clear();
+  stack_.clear();
+  stacked_weights_.clear();
   return batch;
 }
 
@@ -86,7 +88,8 @@ void Walk::push_children(int last, const Product& weight, Poll& poll) {
     }
     stack_.insert(stack_.end(), state.begin(), state.end());
     stack_[stack_.size() - state.size() + v] = value;
-    stack_.push_back(v), stacked_weights_.push_back(child);
+    stack_.push_back(v);
+    stacked_weights_.push_back(child);
   }
 }
 

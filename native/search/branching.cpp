@@ -93,8 +93,10 @@ void Brancher::score(const Propagator& state, const Component& component) {
 
 double Brancher::score_of(const Propagator& state, int variable) const {
   double sum = 0, least = 1e300;
-  state.each_option(variable,
-                    [&](int l) { sum += scores_[l], least = std::min(least, scores_[l]); });
+  state.each_option(variable, [&](int l) {
+    sum += scores_[l];
+    least = std::min(least, scores_[l]);
+  });
   return (sum + least) / state.options(variable);
 }
 
@@ -126,7 +128,10 @@ std::vector<Branch> Brancher::choose(Propagator& state, const Component& compone
   std::tuple<int, int, double> top;
   for (const int v : component.variables) {
     const std::tuple rank(-stages_[v], -state.options(v), score_of(state, v));
-    if (best < 0 || rank > top) top = rank, best = v;
+    if (best < 0 || rank > top) {
+      top = rank;
+      best = v;
+    }
   }
   std::vector<int> options;
   state.each_option(best, [&](int literal) { options.push_back(literal); });

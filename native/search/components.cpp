@@ -33,7 +33,10 @@ int Splitter::find(int variable) {
 }
 
 std::vector<Component> Splitter::split(Propagator& state, const Component& parent) {
-  for (const int v : parent.variables) leader_[v] = v, part_[v] = -1;
+  for (const int v : parent.variables) {
+    leader_[v] = v;
+    part_[v] = -1;
+  }
   anchors_.clear();
   for (const int factor : parent.factors) {
     if (!state.live(factor)) continue;

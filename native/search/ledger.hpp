@@ -20,7 +20,8 @@ class Ledger {
            (own->tries < 20 * free_tries_ && (own[-1].balance > 0 || own[-2].balance > 0));
   }
   void spend(std::size_t size, double work) {
-    ++account(size).tries, account(size).balance -= work;
+    ++account(size).tries;
+    account(size).balance -= work;
   }
   void gain(std::size_t size, double work) { account(size).balance += work; }
 

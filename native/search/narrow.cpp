@@ -38,7 +38,8 @@ std::unique_ptr<NarrowComponent> as_narrow(const Propagator& state, const Compon
   }
   std::vector<int> scope, held, longer;
   for (const int factor : component.factors) {
-    scope.clear(), held.assign(1, 0);
+    scope.clear();
+    held.assign(1, 0);
     for (const int literal : state.literals_of(factor)) {
       if (!state.undecided(literal)) continue;
       const int v = state.variable_of(literal);

@@ -19,7 +19,11 @@ class Progress {
       progress.width_ = counts ? width_ / static_cast<double>(count) : 0;
       progress.latest_ = progress.before_ += progress.width_ * static_cast<double>(index);
     }
-    ~Scope() { progress_.before_ = before_, progress_.width_ = width_, --progress_.depth_; }
+    ~Scope() {
+      progress_.before_ = before_;
+      progress_.width_ = width_;
+      --progress_.depth_;
+    }
 
    private:
     Progress& progress_;

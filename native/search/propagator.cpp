@@ -29,7 +29,8 @@ Propagator::Propagator(const Model& model, std::vector<double> literal_weights)
     factors_.push_back({0, model.scope(factor).size(), true});
   }
   const std::vector<double>& weights = model.weights;
-  to_change_.assign(weights.size() + 1, 1), to_nonzero_.assign(weights.size() + 1, 0);
+  to_change_.assign(weights.size() + 1, 1);
+  to_nonzero_.assign(weights.size() + 1, 0);
   kind_at_.resize(weights.size());
   for (std::size_t i = weights.size(); i-- > 0;) {
     if (i + 1 < weights.size() && weights[i] == weights[i + 1])
@@ -92,7 +93,8 @@ void Propagator::count_as_true(int literal) {
   trail_.emplace_back(Event::kHolds, literal);
   log_weight_ += literal_weights_[literal];
   for (const int factor : uses_[literal]) {
-    --factors_[factor].open, ++factors_[factor].held;
+    --factors_[factor].open;
+    ++factors_[factor].held;
     if (live(factor)) to_examine_.push_back(factor);
   }
   work += uses_[literal].size() + 2;
@@ -136,7 +138,10 @@ void Propagator::undo(const Mark& mark) {
       factors_[item].live = true;
       continue;
     }
-    if (event == Event::kFails) possible_[item] = true, ++options_[owner_[item]];
+    if (event == Event::kFails) {
+      possible_[item] = true;
+      ++options_[owner_[item]];
+    }
     for (const int factor : uses_[item]) {
       ++factors_[factor].open;
       factors_[factor].held -= event == Event::kHolds;

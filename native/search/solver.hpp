@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <limits>
 #include <optional>
+#include <stdexcept>
 #include <type_traits>
 
 #include "elimination/queries.hpp"
@@ -39,8 +40,10 @@ class Solver {
   }
 
   // Empty if `most_work` was not enough. The next call takes up the cache that this one leaves.
-  std::optional<Value> total(double most_work, Poll& poll) {
+  // The components that are open at one time may take `most_open_bytes`, beside the cache.
+  std::optional<Value> total(double most_work, double most_open_bytes, Poll& poll) {
     if (!consistent_) return S::zero();
+    room_ = most_open_bytes;
     const Run run(*this, most_work, poll);
     try {
       Value value = solve_rest(whole_, nullptr);
@@ -94,12 +97,27 @@ class Solver {
   struct Run {
     Run(Solver& solver, double most_work, Poll& poll)
         : solver(solver), start(solver.state_.mark()) {
-      solver.poll_ = &poll, solver.last_work_ = static_cast<double>(poll.work()) + most_work;
+      solver.poll_ = &poll;
+      solver.last_work_ = static_cast<double>(poll.work()) + most_work;
     }
     ~Run() { solver.state_.undo(start); }
 
     Solver& solver;
     Propagator::Mark start;
+  };
+
+  // Takes room for what one level of the recursion holds, until that level returns.
+  class Held {
+   public:
+    Held(double& room, std::size_t bytes) : room_(room), bytes_(static_cast<double>(bytes)) {
+      if (bytes_ > room_) throw std::length_error("the search is too deep for the memory limit");
+      room_ -= bytes_;
+    }
+    ~Held() { room_ += bytes_; }
+
+   private:
+    double& room_;
+    double bytes_;
   };
 
   // The product of what has been settled since the last mark and of all that is left of `parent`.
@@ -134,6 +152,8 @@ class Solver {
     poll_->tick(key.size() + component.factors.size() + 50);
     if (const Entry* known = cache_.find(key)) return recall(*known, literals);
 
+    const std::size_t numbers = component.variables.capacity() + component.factors.capacity();
+    const Held held(room_, key.capacity() + sizeof(int) * (numbers + 3 * literals.capacity()));
     Entry entry = worth_analysing(component) ? solve_up_to_symmetry(component, literals)
                                              : expand(component, literals, nullptr);
     remember(key, entry, literals);
@@ -149,6 +169,7 @@ class Solver {
       canonical_forms_.gain(size, known->effort);
       return recall(*known, form.literals);
     }
+    const Held held(room_, form.key.capacity() + 2 * sizeof(int) * form.literals.capacity());
     Entry entry = expand(component, literals, &symmetry_);
     if (!chances_.empty()) average_over_orbits(form);
     remember(form.key, entry, form.literals);
@@ -262,7 +283,8 @@ class Solver {
     const std::size_t orbits = *std::max_element(form.orbits.begin(), form.orbits.end()) + 1;
     std::vector<double> sums(orbits), sizes(orbits);
     for (std::size_t k = 0; k < form.literals.size(); ++k) {
-      sums[form.orbits[k]] += chances_[form.literals[k]], ++sizes[form.orbits[k]];
+      sums[form.orbits[k]] += chances_[form.literals[k]];
+      ++sizes[form.orbits[k]];
     }
     for (std::size_t k = 0; k < form.literals.size(); ++k) {
       chances_[form.literals[k]] = sums[form.orbits[k]] / sizes[form.orbits[k]];
@@ -309,7 +331,7 @@ class Solver {
   Ledger canonical_forms_{40}, eliminations_{4};
   Progress progress_;
   Poll* poll_ = nullptr;
-  double last_work_ = 0;
+  double last_work_ = 0, room_ = 0;
 };
 
 }  // namespace orbitlift

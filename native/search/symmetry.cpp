@@ -32,7 +32,8 @@ ComponentSymmetry::ComponentSymmetry(const Propagator& state)
 
 int ComponentSymmetry::add_vertex(int colour, int literal) {
   graph_.colours.push_back(colour);
-  literal_of_.push_back(literal), hidden_.push_back(-1);
+  literal_of_.push_back(literal);
+  hidden_.push_back(-1);
   if (literal >= 0) vertex_of_[literal] = graph_.size() - 1;
   return graph_.size() - 1;
 }
@@ -76,7 +77,8 @@ void ComponentSymmetry::add_variable(const Propagator& state, int variable) {
 
 void ComponentSymmetry::build_graph(Propagator& state, const Component& component) {
   for (auto* list : {&graph_.colours, &literal_of_, &hidden_, &wide_factors_}) list->clear();
-  exclusions_.clear(), edges_.clear();
+  exclusions_.clear();
+  edges_.clear();
   for (const int v : component.variables)
     state.each_option(v, [&](int l) { mentioned_[l] = false; });
   for (const int factor : component.factors) {
@@ -122,7 +124,10 @@ CanonicalForm ComponentSymmetry::analyse(Propagator& state, const Component& com
     append(form.key, static_cast<std::uint32_t>(neighbours_.size()));
     for (const int neighbour : neighbours_) append(form.key, neighbour);
     for (const int literal : {literal_of_[vertex], hidden_[vertex]}) {
-      if (literal >= 0) form.literals.push_back(literal), form.orbits.push_back(orbit_of(literal));
+      if (literal >= 0) {
+        form.literals.push_back(literal);
+        form.orbits.push_back(orbit_of(literal));
+      }
     }
   }
   poll.tick(3 * graph_.arcs.size() + 10 * graph_.size() + 200);
@@ -140,7 +145,8 @@ bool ComponentSymmetry::interchangeable(const std::vector<int>& literals, Poll& 
   const auto vertex = [&](int l) { return vertex_of_[l] < 0 ? ~vertex_of_[l] : vertex_of_[l]; };
   const int mark = partition_.mark();
   for (const int literal : literals) partition_.touch(vertex(literal), 1);
-  partition_.split(), partition_.refine();
+  partition_.split();
+  partition_.refine();
   const int cell = partition_.cell_of(vertex(literals[0]));
   bool symmetric = partition_.cell_size(cell) == count;
   if (symmetric) {

@@ -36,7 +36,8 @@ class Backtracker {
         const Decision failed = decisions.back();
         decisions.pop_back();
         state_.undo(failed.mark);
-        ++blame_[state_.variable_of(failed.literal)], --most_conflicts;
+        ++blame_[state_.variable_of(failed.literal)];
+        --most_conflicts;
         next = failed.next;
         holds = state_.assume(failed.literal, false);
       }

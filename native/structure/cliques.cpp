@@ -20,11 +20,15 @@ class CliqueFinder {
   // Leaves the covered edges out of the graph that the next rule sees.
   void index_uncovered() {
     starts_.assign(hits_.size() + 2, 0);
-    each_uncovered([&](int u, int v, int) { ++starts_[u + 2], ++starts_[v + 2]; });
+    each_uncovered([&](int u, int v, int) {
+      ++starts_[u + 2];
+      ++starts_[v + 2];
+    });
     for (std::size_t v = 2; v < starts_.size(); ++v) starts_[v] += starts_[v - 1];
     arcs_.resize(starts_.back());
     each_uncovered([&](int u, int v, int edge) {
-      arcs_[starts_[u + 1]++] = {v, edge}, arcs_[starts_[v + 1]++] = {u, edge};
+      arcs_[starts_[u + 1]++] = {v, edge};
+      arcs_[starts_[v + 1]++] = {u, edge};
     });
   }
 
@@ -37,12 +41,16 @@ class CliqueFinder {
     Clique component;
     for (int first = 0; first < static_cast<int>(seen.size()); ++first) {
       if (seen[first]) continue;
-      seen[first] = true, component = {first};
+      seen[first] = true;
+      component = {first};
       std::size_t arcs = 0;
       for (std::size_t i = 0; i < component.size(); ++i) {
         arcs += around(component[i]).size();
         for (const Link& arc : around(component[i])) {
-          if (!seen[arc.to]) seen[arc.to] = true, component.push_back(arc.to);
+          if (!seen[arc.to]) {
+            seen[arc.to] = true;
+            component.push_back(arc.to);
+          }
         }
       }
       const std::size_t size = component.size();
@@ -53,12 +61,12 @@ class CliqueFinder {
   // Takes each clique that no outside vertex touches twice. Two of those share no edge.
   void take_isolated() {
     if (work(1) > kMostWork) return;
-    std::vector<char> judged(cover.covered.size());
+    std::vector<char> tested(cover.covered.size());
     each_uncovered([&](int u, int v, int edge) {
-      if (judged[edge]) return;
+      if (tested[edge]) return;
       const Clique clique = common_neighbours(u, v);
       if (clique.size() < kSmallest || !is_clique(clique)) return;
-      each_inner_arc(clique, [&](int, const Link& arc) { judged[arc.edge] = true; });
+      each_inner_arc(clique, [&](int, const Link& arc) { tested[arc.edge] = true; });
       std::size_t crowded = 0;
       each_arc(clique, [&](const Link& arc) { crowded += ++hits_[arc.to] == 2; });
       each_arc(clique, [&](const Link& arc) { hits_[arc.to] = 0; });
@@ -188,7 +196,10 @@ CliqueCover find_cliques(int vertices, Span<const int> ends, const std::vector<C
   finder.take_complete_components();
   finder.index_uncovered();
   finder.take_isolated();
-  if (overlap) finder.index_uncovered(), finder.take_thinned();
+  if (overlap) {
+    finder.index_uncovered();
+    finder.take_thinned();
+  }
   return std::move(finder.cover);
 }
 

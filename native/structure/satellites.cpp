@@ -11,15 +11,18 @@ namespace {
 template <class Follow>
 void flood(const Model& model, int first, Follow follow, std::vector<char>& variable_seen,
            std::vector<char>& factor_seen, std::vector<int>& variables, std::vector<int>& factors) {
-  variables.assign(1, first), factors.clear();
+  variables.assign(1, first);
+  factors.clear();
   variable_seen[first] = true;
   for (std::size_t i = 0; i < variables.size(); ++i) {
     for (const Term& use : model.uses(variables[i])) {
       if (factor_seen[use.factor]) continue;
-      factor_seen[use.factor] = true, factors.push_back(use.factor);
+      factor_seen[use.factor] = true;
+      factors.push_back(use.factor);
       for (const Term& term : model.scope(use.factor)) {
         if (variable_seen[term.variable] || !follow(term.variable)) continue;
-        variable_seen[term.variable] = true, variables.push_back(term.variable);
+        variable_seen[term.variable] = true;
+        variables.push_back(term.variable);
       }
     }
   }
@@ -31,7 +34,10 @@ std::vector<int> in_order_of_factors(const Model& model, std::vector<char> wante
   std::vector<int> order;
   reserve_large(order, model.size());
   const auto list = [&](int v) {
-    if (wanted[v]) wanted[v] = false, order.push_back(v);
+    if (wanted[v]) {
+      wanted[v] = false;
+      order.push_back(v);
+    }
   };
   for (int factor = 0; factor < model.factors(); ++factor) {
     for (const Term& term : model.scope(std::min(factor + 16, model.factors() - 1)))
@@ -62,7 +68,8 @@ std::vector<SatellitePattern> find_satellites(const Model& model, int most_degre
     if (i + 16 < firsts.size()) {
       model.prefetch_uses(firsts[i + 16]), prefetch(&place[firsts[i + 16]]),
           prefetch(&model.cards[firsts[i + 16]]);
-      prefetch(&is_light[firsts[i + 16]]), prefetch(&variable_seen[firsts[i + 16]]);
+      prefetch(&is_light[firsts[i + 16]]);
+      prefetch(&variable_seen[firsts[i + 16]]);
       prefetch(model.uses(firsts[i + 8]).begin());
     }
     if (i + 4 < firsts.size()) {
@@ -75,9 +82,13 @@ std::vector<SatellitePattern> find_satellites(const Model& model, int most_degre
     std::sort(factors.begin(), factors.end(), [&](int a, int b) {
       return std::pair(model.offsets[a], a) < std::pair(model.offsets[b], b);
     });
-    row.clear(), signature.clear();
+    row.clear();
+    signature.clear();
     const auto number = [&](int v) {
-      if (place[v] < 0) place[v] = static_cast<int>(row.size()), row.push_back(v);
+      if (place[v] < 0) {
+        place[v] = static_cast<int>(row.size());
+        row.push_back(v);
+      }
     };
     for (const bool inner : {true, false}) {
       for (const int factor : factors) {
@@ -88,12 +99,17 @@ std::vector<SatellitePattern> find_satellites(const Model& model, int most_degre
       number(first);  // it may be in no factor
     }
     double cells = 1;
-    signature.push_back(variables.size()), signature.push_back(row.size());
-    for (const int v : row) cells *= model.cards[v], signature.push_back(model.cards[v]);
+    signature.push_back(variables.size());
+    signature.push_back(row.size());
+    for (const int v : row) {
+      cells *= model.cards[v];
+      signature.push_back(model.cards[v]);
+    }
     for (const int factor : factors) {
       signature.push_back(model.offsets[factor]);
       for (const Term& term : model.scope(factor)) {
-        signature.push_back(place[term.variable]), signature.push_back(term.value);
+        signature.push_back(place[term.variable]);
+        signature.push_back(term.value);
       }
     }
     for (const int v : row) place[v] = -1;

@@ -56,7 +56,7 @@ def quantum_pigeonhole(pigeons: int, holes: int, *, weight: float = 2.0) -> Fact
 
 def _pigeons(pigeons: int, holes: int, weight: float, hard: bool) -> FactorGraph:
     pigeons, holes = _size("pigeons", pigeons), _size("holes", holes)
-    reserve_rows(pigeons * holes * (pigeons + hard * holes) // 2, 2)
+    reserve_rows(pigeons * holes * (pigeons + holes if hard else pigeons) // 2, 2)
     seats = np.arange(pigeons * holes, dtype=np.int32).reshape(pigeons, holes)
     factors = [TableFactors.sharing(_rule(2, (1, 1), weight), row_pairs(seats.T))]
     if hard:
@@ -121,7 +121,7 @@ def smokers(
     reserve_rows(n * n, 3)
     x = np.arange(n, dtype=np.int32)[:, None]
     scopes = np.empty((n, n - 1, 3), np.int32)
-    scopes[..., 2] = x[:-1].T + (x <= x[:-1].T)  # everybody but x
+    scopes[..., 2] = np.where(x <= x[:-1].T, x[1:].T, x[:-1].T)  # everybody but x
     scopes[..., 1] = x
     scopes[..., 0] = (2 + x) * n + scopes[..., 2]
     influence = _rule(3, (1, 1, 0), friend)

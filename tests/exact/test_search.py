@@ -123,3 +123,11 @@ def test_what_would_be_dropped_is_not_accepted(strategy):
     assert strategy.accepts(problem([0, 1]))
     assert not strategy.accepts(problem([1, 2]))
     assert not strategy.accepts(problem([0, 1], joints=(ints([[0]]),)))
+
+
+def test_a_deep_search_keeps_the_memory_limit():
+    graph = ol.FactorGraph()
+    graph.add_variables(range(20_000))
+    graph.add_clause(dict.fromkeys(range(20_000), 1))
+    with pytest.raises(ol.LimitError, match="too deep for the memory limit"):
+        ol.log_partition(graph, method="search", memory_limit="50M", time_limit=1000)

@@ -17,10 +17,9 @@ from orbitlift.exact.problem import Problem
 from orbitlift.exact.reduce import split
 from orbitlift.exact.reduce.counting.strategy import COUNTING
 from orbitlift.exact.reduce.peel import PEEL
-from orbitlift.exact.solve.elimination import ELIMINATION
+from orbitlift.exact.solve.elimination import COMPACTED_ELIMINATION, ELIMINATION
 from orbitlift.exact.solve.orbit_sum import OrbitSum
 from orbitlift.exact.solve.search import FORCED_SEARCH
-from orbitlift.exact.strategies import COMPACTED_ELIMINATION
 from orbitlift.graph.factor_graph import model_of
 from orbitlift.graph.normalize import normalize
 from orbitlift.graph.semiring import INTEGERS, MAX, SUM

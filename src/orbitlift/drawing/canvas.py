@@ -71,7 +71,9 @@ def colour(number: int, lightness: float, first_hue: float = 0.58) -> Colour:
 def extent(text: str) -> tuple[float, float]:
     """About how wide and high a text is."""
     lines = text.split("\n")
-    widths = (sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in line) for line in lines)
+    widths = (
+        sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in line) for line in lines
+    )
     return LETTER * max(widths), LINE_HEIGHT * len(lines)
 
 
@@ -96,7 +98,7 @@ def paint_nodes(picture: Picture, diagram: Diagram, named: bool) -> tuple[Array,
     sizes = np.array(boxes).reshape(-1, 2)
     sizes[:, 0] = sizes.max(axis=1)
     room = sizes + (0.14 if named else 0.03)
-    room[len(diagram.variables) :] += [[0.5 * (f.copies > 1), 0] for f in diagram.factors] or 0
+    room[len(diagram.variables) :, 0] += [0.5 if f.copies > 1 else 0 for f in diagram.factors]
     widest = sizes[:, 0].max(initial=0)
     points = arrange(diagram, room, min(0.55 + 0.55 * widest, 1.3) if named else 0.26)
     picture.join(points[edges_of(diagram)], 1 if named else 0.5)

@@ -166,7 +166,7 @@ def _node(subject: Subject, members: Array) -> Variable:
         lines = [f"{lines[0]}, …", counted(len(members), "variable")]
         tally = Counter(map(subject.value, shown))
         lines += [f"{value}: {times:,}" for value, times in tally.most_common(3)]
-        lines += ["…"] * (len(tally) > 3)
+        lines += ["…"] if len(tally) > 3 else []
     elif shown:
         lines.append(f"= {subject.value(first)}")
     hollow = bool((subject.shown[members] == 0).all())

@@ -118,6 +118,6 @@ def _separated(points: Array, sizes: Array) -> Array:
         nearness = np.abs(apart / reach).max(axis=2) + np.eye(len(points))
         if nearness.min() >= 1:
             break
-        push = np.clip(1.05 / np.maximum(nearness, 1e-9) - 1, 0, 1) * (nearness < 1)
+        push = np.where(nearness < 1, np.clip(1.05 / np.maximum(nearness, 1e-9) - 1, 0, 1), 0)
         points = points + (apart * push[..., None]).sum(axis=1) / 2
     return points

@@ -9,7 +9,7 @@ would finish in little more than one more proposal would.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -23,13 +23,14 @@ from orbitlift.runtime.budget import Budget
 
 _GOOD_ENOUGH = 10  # proposals; a step that takes no longer is run without looking further
 _ROUNDS = (1.0, 3.0)  # seconds for each step; a hopeless model is refused after their sum
+_BYTES_TO_COMPACT = 30  # for each unit of a problem's size
 _OVERHEAD = 2**24  # bytes that planning may take under any limit, as the interpreter does
 
 
 def plan(
     problem: Problem,
     budget: Budget,
-    strategies: Sequence[Strategy] = STRATEGIES,
+    strategies: Iterable[Strategy] = STRATEGIES,
     *,
     patience: float | None = None,
     findings: Findings | None = None,
@@ -40,7 +41,7 @@ def plan(
     return Context(budget, partial(choose, strategies), patience, findings=findings).plan(problem)
 
 
-def choose(strategies: Sequence[Strategy], problem: Problem, context: Context) -> Step:
+def choose(strategies: Iterable[Strategy], problem: Problem, context: Context) -> Step:
     candidates = _Candidates(problem, context)
     for strategy in strategies:
         if candidates.add(strategy) or candidates.are_good_enough():
@@ -71,7 +72,7 @@ class _Candidates:
         if not strategy.accepts(problem):
             return False
         if strategy.compacted or problem.is_dense:
-            if not self._has_room(Strategy.bytes_per_term, problem):
+            if not self._has_room(_BYTES_TO_COMPACT, problem):
                 return False
             problem = problem.on(context.compacted(problem.model))
         if problem.model.constant == problem.model.semiring.zero:

@@ -17,7 +17,7 @@ from orbitlift.runtime.budget import Budget
 Total = TypeVar("Total", float, int)
 """A log weight, or an exact count."""
 
-Draw = Callable[[int, np.random.Generator, Budget], Array]
+Draw = Callable[[int, "np.random.Generator", Budget], Array]
 """Gives so many independent draws, one to a row. When maximizing, each is a best state."""
 
 _DENSE = 40  # pair factors per variable; past this, some table must have over 2**40 cells

@@ -1,29 +1,38 @@
 """The techniques that the planner tries, from the quickest to propose to the slowest."""
 
-from dataclasses import replace
+from __future__ import annotations
 
-from orbitlift.exact.reduce.counting.strategy import COUNTING
-from orbitlift.exact.reduce.peel import PEEL
-from orbitlift.exact.reduce.split import SPLIT
-from orbitlift.exact.solve.cutsets import ORBITS, WHOLE_ORBITS
-from orbitlift.exact.solve.elimination import ELIMINATION
-from orbitlift.exact.solve.search import FORCED_SEARCH, SEARCH
+from collections.abc import Iterator
+from pkgutil import resolve_name
 
-COMPACTED_ELIMINATION = replace(ELIMINATION, compacted=True)
+from orbitlift.exact.context import Strategy
 
-STRATEGIES = [
-    PEEL,
-    ELIMINATION,
-    SPLIT,
-    COUNTING,
-    COMPACTED_ELIMINATION,
-    SEARCH,
-    ORBITS,
-]
+
+class Strategies:
+    """Strategies by module and name. Each is imported at its turn, which few small models reach."""
+
+    def __init__(self, *names: str) -> None:
+        self._names = names
+
+    def __iter__(self) -> Iterator[Strategy]:
+        return (resolve_name(f"orbitlift.exact.{name}") for name in self._names)
+
+
+STRATEGIES = Strategies(
+    "reduce.peel:PEEL",
+    "solve.elimination:ELIMINATION",
+    "reduce.split:SPLIT",
+    "reduce.counting.strategy:COUNTING",
+    "solve.elimination:COMPACTED_ELIMINATION",
+    "solve.search:SEARCH",
+    "solve.cutsets:ORBITS",
+)
 
 METHODS = {
     "auto": STRATEGIES,
-    "orbits": [WHOLE_ORBITS],
-    "elimination": [ELIMINATION, COMPACTED_ELIMINATION],
-    "search": [FORCED_SEARCH],
+    "orbits": Strategies("solve.cutsets:WHOLE_ORBITS"),
+    "elimination": Strategies(
+        "solve.elimination:ELIMINATION", "solve.elimination:COMPACTED_ELIMINATION"
+    ),
+    "search": Strategies("solve.search:FORCED_SEARCH"),
 }

@@ -54,7 +54,7 @@ def axis_roles(weights: Array) -> tuple[Array, Array]:
         if weights.shape[axis] == weights.shape[axis + 1]:
             free = flat_rows(weights == weights.swapaxes(axis, axis + 1)).all(axis=1)
             ambiguous |= (signatures[:, axis] == signatures[:, axis - 1]) & ~free
-        roles[:, axis] = roles[:, axis - 1] + ~free
+        roles[:, axis] = np.where(free, roles[:, axis - 1], roles[:, axis - 1] + 1)
     return roles, ambiguous & (weights.ndim > 3)
 
 

@@ -16,7 +16,7 @@ from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors, 
 from orbitlift.graph.naming import Embedding, Naming
 from orbitlift.graph.normalize import pool
 from orbitlift.graph.variables import Variables
-from orbitlift.runtime.display import html_table, listing, plain
+from orbitlift.runtime.display import counted, html_table, listing, plain
 
 Literals = Mapping[Any, Any] | Iterable[tuple[Any, Any]]
 
@@ -136,9 +136,8 @@ class FactorGraph:
         return float(model_of(self).log_weights(self._naming.encode_state(state)))
 
     def __repr__(self) -> str:
-        sizes = {"variable": len(self._variables), "factor": model_of(self).factor_count}
-        words = (f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in sizes.items())
-        return f"<FactorGraph: {', '.join(words)}>"
+        variables, factors = len(self._variables), model_of(self).factor_count
+        return f"<FactorGraph: {counted(variables, 'variable')}, {counted(factors, 'factor')}>"
 
     def _repr_html_(self) -> str:
         variables = self._variables

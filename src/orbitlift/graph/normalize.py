@@ -118,7 +118,7 @@ def flip(counts: CountFactors, rows: Array) -> CountFactors:
     if not rows.any():
         return counts
     weights = np.concatenate([counts.weights, counts.weights[:, ::-1]])
-    which = ints(counts.which + rows * len(counts.weights))
+    which = ints(np.where(rows, counts.which + len(counts.weights), counts.which))
     return _dedupe(CountFactors(weights, which, counts.scopes, counts.values ^ rows[:, None]))
 
 
@@ -169,7 +169,7 @@ def _ascending(batch: Any, cards: Array) -> Any:
     if batch.shape[:1] == batch.shape[1:] != ():  # square, and common enough for a shortcut
         weights = np.concatenate([batch.weights, batch.weights.swapaxes(1, 2)])
         swapped = batch.scopes[:, 0] > batch.scopes[:, 1]
-        which = ints(batch.which + swapped * len(batch.weights))
+        which = ints(np.where(swapped, batch.which + len(batch.weights), batch.which))
         ends = np.minimum(*batch.scopes.T), np.maximum(*batch.scopes.T)
         return TableFactors(weights, which, np.stack(ends).T)
     axes = np.argsort(np.array(batch.shape, np.int64) * len(cards) + batch.scopes)

@@ -1,7 +1,14 @@
 """Finds families of interchangeable blocks: rows of variables that can be permuted at will.
 
-Colour refinement proposes a family, with no search for the group, and two exact checks of the
-factors confirm it. A block of one variable is a twin.
+A block is what belongs to one individual, such as a person's attributes; a block of one variable is
+a twin. Colour refinement proposes a family, with no search for the group. It starts from a cell of
+variables that look alike, which it takes for one column of the family. Singling out a variable of
+that column singles out the rest of its individual too: those are the variables whose cells shrink
+to a share of one in the column's length. Refinement puts each block's variables in the same places
+of the partition, which lines up the columns.
+
+Refinement can be fooled, so the factors themselves confirm a proposal. A swap of two blocks and a
+rotation of all generate every permutation of the blocks, so checking those two is enough.
 """
 
 from __future__ import annotations

@@ -30,6 +30,8 @@ Found = TypeVar("Found")
 
 _PIECE_WORK = 20_000_000  # about a sixth of a second
 _SAMPLING_WORK = 25_000_000  # for an estimate of the number of orbits
+_LEVEL_WORK = 4_000_000  # for one level of that; each unit may add a value to the candidates
+_BYTES_PER_VALUE = 24  # of a candidate, which is copied on its way from native code and back
 _MOST_ORBITS = 2**15  # in one piece
 _MOST_VALUES = 2**22  # of the states in one piece
 _SECONDS_PER_ORBIT = 2e-6  # until a walk has shown its own pace
@@ -99,6 +101,12 @@ class Walk(HoldsNative):
     @property
     def root(self) -> Array:
         return ints([[*self._base, -1]])
+
+    @property
+    def memory(self) -> float:
+        """For the children of one state: a whole state for each class of twins."""
+        classes = len(np.unique(self.group.twin_classes()))
+        return _BYTES_PER_VALUE * self.model.size * classes
 
     def run(
         self,
@@ -185,7 +193,9 @@ class Walk(HoldsNative):
         rng = np.random.default_rng(0)
         candidates, each, orbits, work, depth = self.root, 1.0, 0.0, 0, 0
         while len(candidates) and orbits < 1e15 and work < _SAMPLING_WORK:
-            level = self.run(rng.permutation(candidates), budget, beam, descend=False)
+            level = self.run(
+                rng.permutation(candidates), budget, beam, descend=False, work=_LEVEL_WORK
+            )
             children = (level.candidates[:, :-1] != self._base).sum(axis=1) > depth
             each *= len(candidates) / (len(candidates) - np.count_nonzero(~children))
             candidates, orbits = level.candidates[children], orbits + each * level.visited

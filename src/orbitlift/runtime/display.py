@@ -55,7 +55,7 @@ def brief(number: int) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{brief(number)} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{brief(number)} {noun}s"
 
 
 def plain(item: object) -> str:

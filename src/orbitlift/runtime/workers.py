@@ -7,16 +7,18 @@ and return all that they found, so one that is run again, after its worker died,
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from orbitlift.runtime.budget import Budget
 
+if TYPE_CHECKING:  # it brings in `logging`, which a job without pieces need not wait for
+    from concurrent.futures import Future
+
 Function = Callable[[Any, Any, Budget], Any]
-Workers = tuple[Callable[[Any], Future[Any]], Callable[[], int]]
+Workers = tuple[Callable[[Any], "Future[Any]"], Callable[[], int]]
 """One function starts a task, and the other tells how many can run at once."""
 
 
@@ -44,6 +46,8 @@ def run_stack(
 
     The caller may push more pairs between results.
     """
+    from concurrent.futures import FIRST_COMPLETED, wait
+
     if budget.scheduler is None and budget.jobs == 1:
         while waiting:
             budget.poll()
@@ -85,6 +89,8 @@ def _workers(function: Function, shared: Any, budget: Budget) -> Iterator[Worker
             yield job.submit, job.slots
         return
     own = replace(budget, progress=None)
+    from concurrent.futures import ThreadPoolExecutor
+
     pool = ThreadPoolExecutor(budget.jobs, thread_name_prefix="orbitlift")
     try:
         yield lambda task: pool.submit(function, shared, task, own), lambda: budget.jobs

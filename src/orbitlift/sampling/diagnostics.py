@@ -51,7 +51,7 @@ class Diagnostics:
         return f"{counted(self.chains, 'chain')} of {counted(self.draws, 'draw')}"
 
     def _rows(self) -> Iterator[tuple[str, str]]:
-        yield "method", self.method + " (independent draws)" * (self.method == "exact")
+        yield "method", "exact (independent draws)" if self.method == "exact" else self.method
         yield "seed", str(self.seed)
         if not math.isnan(self.acceptance_rate):
             yield "acceptance", f"{self.acceptance_rate:.1%} {_ACCEPTANCE[self.method][1]}"
@@ -84,9 +84,9 @@ def diagnose(
 def _warnings(
     method: str, options: Options, rates: Mapping[str, float], found: Findings
 ) -> Iterator[str]:
-    advice = "draw more or thin more" + ", or use the method `mixed`" * (
-        method not in ("mixed", "burnside")
-    )
+    advice = "draw more or thin more"
+    if method not in ("mixed", "burnside"):
+        advice += ", or use the method `mixed`"
     if found.r_hat > HIGHEST_R_HAT:
         who = "the chains" if options.chains > 1 else "the two halves of the chain"
         yield (

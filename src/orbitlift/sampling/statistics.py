@@ -60,7 +60,7 @@ def _ess(draws: Array) -> Array:
     ended = pairs <= 0
     ended[-1] = True
     end, columns = ended.argmax(axis=0), np.arange(quantities)
-    kept = np.minimum.accumulate(pairs) * (np.arange(count)[:, None] < end)
+    kept = np.where(np.arange(count)[:, None] < end, np.minimum.accumulate(pairs), 0)
     last = rho[2 * end, columns]
     time = 2 * kept.sum(axis=0) - 1 + np.where(pairs[end, columns] < 0, np.maximum(last, 0), last)
     size = chains * length

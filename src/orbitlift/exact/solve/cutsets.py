@@ -52,7 +52,8 @@ def _propose(problem: Problem, context: Context) -> OrbitSum | None:
 
 
 def _propose_whole(problem: Problem, context: Context) -> OrbitSum:
-    return OrbitSum.over(problem, np.arange(problem.model.size), context).estimated(context.budget)
+    step = OrbitSum.over(problem, np.arange(problem.model.size), context)
+    return step.estimated(context.budget) if step.cost.memory <= context.budget.memory else step
 
 
 def _cutsets(model: Model, encoding: Encoding) -> Iterator[Array]:

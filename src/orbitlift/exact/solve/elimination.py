@@ -63,8 +63,9 @@ class Elimination(HoldsNative):
 
     def improved(self, budget: Budget, repeats: float = 1) -> Elimination:
         """With the best order that a small share of the elimination's own time can find."""
-        if self.cost.seconds * repeats < 0.02 + 1e-4 * len(self.order.variables):
-            return self  # one more try at an order would take longer
+        one_more_try = 0.02 + 1e-4 * len(self.order.variables)
+        if self.cost.seconds * repeats < one_more_try:
+            return self
         order = self.tables.skeleton.order(self.given, repeats, _THOROUGH_WORK, budget)
         cost = _cost(self.tables, self.problem, self.given, order, budget)
         return replace(self, order=order, cost=cost)
@@ -198,3 +199,4 @@ def _propose(problem: Problem, context: Context) -> Eliminate:
 
 
 ELIMINATION = Strategy(_propose, bytes_per_term=250)
+COMPACTED_ELIMINATION = replace(ELIMINATION, compacted=True)

@@ -145,7 +145,7 @@ def _take_last(waiting: list[Addends], count: int) -> Addends:
 def _settled(weights: Array) -> Array:
     """For each row, the count from which its weight stays the same."""
     changes = weights[:, 1:] != weights[:, :-1]
-    return (changes * np.arange(1, weights.shape[1])).max(axis=1, initial=0)
+    return np.where(changes, np.arange(1, weights.shape[1]), 0).max(axis=1, initial=0)
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,8 @@ class _Scale:
         return cls(top, parity, top > 0 and bool((weights[:, top] == semiring.zero).all()))
 
     def size(self, largest_sum: int) -> int:
-        return 2 if self.parity else min(largest_sum, self.top - self.dead_end) + 1
+        highest = self.top - 1 if self.dead_end else self.top
+        return 2 if self.parity else min(largest_sum, highest) + 1
 
     def fold(self, sums: Array) -> Array:
         return sums % 2 if self.parity else np.minimum(sums, self.top)

@@ -87,7 +87,7 @@ class OrbitSum(Step, HoldsNative):
         each, estimate = self.rest.cost if self.rest else Cost(0), self.walk.estimate
         return Cost(
             estimate.seconds + estimate.orbits * each.seconds,
-            _PLANNED_THREADS * each.memory + _WALK_BYTES,
+            _PLANNED_THREADS * each.memory + _WALK_BYTES + self.walk.memory,
             each.seconds + 1e-7 * self.model.size,
             parallel=True,
         )

@@ -33,12 +33,14 @@ _SOLVERS = {
     "max": _native.search.MaxSolver,
     "integers": _native.search.CountSolver,
 }
-_MOST_LITERALS = 2e7
+_MOST_LITERALS = 2e7  # beyond this, setting up alone takes longer than any trial
 _BYTES_PER_LITERAL = 100
 _BYTES_PER_SECOND = 5e7  # that the cache grows by
-_CACHE_SHARE = 0.8  # of the memory limit
-_MOST_STAGES = 300
-_FORCED_TRIAL = 3.0  # seconds
+_CACHE_SHARE, _OPEN_SHARE = 0.65, 0.25  # of the memory limit: for solved and for open components
+_LEAST_ROOM = 2**25  # bytes for open components, and all that a trial gets beside a sure plan
+_MOST_STAGES = 300  # each refines the whole graph
+# Seconds of a first trial. Constraints prune, so it is far likelier to finish under them.
+_TRIAL, _CONSTRAINED_TRIAL, _FORCED_TRIAL = 0.02, 1.02, 3.0
 _HOPELESS = 1e7  # seconds; an estimate past this, after a second of trials, gets no more of them
 # The share of the best other plan's time that a trial may take. Search is likeliest to win where
 # there are both constraints and symmetry.
@@ -60,12 +62,12 @@ class Searcher:
         self.seconds_spent = 0.0
         self.draw_seconds = 1e-7 * counts.terms * math.sqrt(model.size)
 
-    def advance(self, seconds: float, poll: Poll) -> float:
+    def advance(self, seconds: float, room: float, poll: Poll) -> float:
         """Searches on, in counted work so that all runs plan alike. Returns the share done."""
         if self.answer:
             return 1
         with _depth_limited():
-            total, work = self.solver.total(seconds / SECONDS_PER_WORK, poll)
+            total, work = self.solver.total(seconds / SECONDS_PER_WORK, room, poll)
         self.seconds_spent += work * SECONDS_PER_WORK
         if total is None:
             return self.solver.progress()
@@ -105,13 +107,14 @@ class Search(Step):
         hopeless = self.cost.seconds > _HOPELESS and self.searcher.seconds_spent > 1.5
         if hopeless or seconds < effort.seconds / 5:  # too short to tell more than the last one
             return self
-        return self.tried(seconds, effort.budget)
+        return self.tried(replace(effort, seconds=seconds))
 
-    def tried(self, seconds: float, budget: Budget) -> Search:
+    def tried(self, effort: Effort) -> Search:
         """With the cost that the pace in the second half of a trial suggests."""
-        searcher = self.searcher
+        searcher, seconds, budget = self.searcher, effort.seconds, effort.budget
+        room = _LEAST_ROOM if effort.to_beat < PATIENCE else _room(budget)
         try:
-            before, after = (searcher.advance(seconds / 2, budget.poll) for _ in range(2))
+            before, after = (searcher.advance(seconds / 2, room, budget.poll) for _ in range(2))
         except Refusal:
             return self  # too deep, which leaves the other steps their chance
         pace = max(after - before, 1e-30) / (seconds / 2)
@@ -120,14 +123,18 @@ class Search(Step):
         return replace(self, estimate=Cost(left, memory, searcher.draw_seconds, guess=True))
 
     def run(self, budget: Budget) -> Answer[Any]:
-        self.searcher.advance(math.inf, _Watch(self.searcher.solver, budget).poll)
+        self.searcher.advance(math.inf, _room(budget), _Watch(self.searcher.solver, budget).poll)
         assert self.searcher.answer
         return self.searcher.answer
 
 
+def _room(budget: Budget) -> float:
+    return max(_OPEN_SHARE * budget.memory, _LEAST_ROOM)
+
+
 @contextmanager
 def _depth_limited() -> Iterator[None]:
-    """The native search raises this rather than overflow its stack."""
+    """The native search raises this rather than overflow its stack or its room."""
     try:
         yield
     except ValueError as error:
@@ -200,12 +207,14 @@ def _propose(problem: Problem, context: Context) -> Search | None:
     # Without constraints or symmetry, search is only a slower way to eliminate.
     if not (symmetric or model.has_zeros or context.encoding(model, True).may_have_symmetry):
         return None
-    first_trial = 3 * problem.pass_seconds + (1.02 if model.has_zeros else 0.02)
-    return _untried(problem, context, share).tried(min(first_trial, affordable), context.budget)
+    first_trial = 3 * problem.pass_seconds + (_CONSTRAINED_TRIAL if model.has_zeros else _TRIAL)
+    return _untried(problem, context, share).tried(context.effort(min(first_trial, affordable)))
 
 
 def _propose_forced(problem: Problem, context: Context) -> Search:
-    return _untried(problem, context, share=0).tried(_FORCED_TRIAL, context.budget)
+    return _untried(problem, context, share=0).tried(
+        Effort(_FORCED_TRIAL, math.inf, context.budget)
+    )
 
 
 SEARCH = Strategy(_propose, _accepts, bytes_per_term=250, compacted=True)

@@ -131,7 +131,7 @@ def _children(
             # With the constants of outer variables first, atoms repeat alike in most rows.
             late = np.zeros(len(part), np.int64)
             for column in peers if constant is not None else ():
-                late = 2 * late + (constant != column[parent])
+                late = np.where(constant == column[parent], 2 * late, 2 * late + 1)
             for batch in _batches(atoms, case.formula, part.columns, len(part)):
                 found = parent[batch.rows], late[batch.rows], batch.atoms
                 kinds.setdefault((batch.proposition, batch.width), []).append(found)

@@ -14,6 +14,7 @@ from orbitlift.formats.mln.formulas import Equality, Formula, Literal, Variable,
 from orbitlift.formats.mln.syntax import is_constant, parse, statements, to_formula
 from orbitlift.formats.numbers import DECIMAL, log_of, quotient, why_not_a_number
 from orbitlift.formats.text import Text, quote
+from orbitlift.runtime.display import counted
 
 _WEIGHT = re.compile(
     rf"(?>{DECIMAL})(?![,/]|\s*!?=)|[-+]?\d*,\d+|[-+]?(?:inf|infinity|nan)(?=\s+[\w!])", re.I
@@ -70,7 +71,7 @@ class Network:
         domains = self.predicates[predicate].domains
         if len(domains) != arity:
             declared = f"{predicate}({', '.join(domains)})"
-            raise InputError(f"{declared} is used with {arity} argument{'s' * (arity != 1)}")
+            raise InputError(f"{declared} is used with {counted(arity, 'argument')}")
         return domains
 
 

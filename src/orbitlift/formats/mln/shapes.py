@@ -137,7 +137,7 @@ def _expansion(gate: Gate, hard: bool, most: int) -> list[Shape]:
 
 def _junction(every: bool, term: Term, times: int = 1) -> Shape:
     literals = np.sort(ints(list(term)))
-    multiples = times * (np.arange(len(term) + 1) >= (len(term) if every else 1))
+    multiples = np.where(np.arange(len(term) + 1) >= (len(term) if every else 1), times, 0)
     if not term:
         return Shape(literals, multiples.reshape(()))
     return Shape(literals >> 1, multiples, literals & 1)

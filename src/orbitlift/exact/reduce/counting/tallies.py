@@ -1,7 +1,14 @@
-"""The ways to say how many of n blocks take each state.
+"""The ways to say how many of n interchangeable blocks take each state.
 
-Where states can be renamed at will, only tallies that fall from one of them to the next are
-listed: partitions instead of compositions.
+A *tally* gives each state its *load*, the number of blocks in it. All ways to place the blocks that
+have one tally weigh the same, so a sum over them is a sum over tallies, each times a multinomial
+coefficient. Where the states of a class can be renamed at will, as colours can, tallies that differ
+by such a renaming weigh the same too. Only the one whose loads fall along the class is listed then:
+a partition of the blocks instead of a composition. It stands for as many tallies as its loads have
+distinct orders, which is the factorial of the class's size over those of its runs of equal loads.
+
+Given a tally, every placing is as likely as any other. So the states of a few blocks are drawn from
+the loads without replacement, which gives marginals, and a shuffle gives a whole state.
 """
 
 from __future__ import annotations
@@ -41,7 +48,11 @@ class Tallies:
 
     @cached_property
     def loads(self) -> Array:
-        """A row for each state, with its number of blocks in each tally."""
+        """A row for each state, with its number of blocks in each tally.
+
+        Tallies grow as a tree, a state to a level. A load is at most the one before it in its
+        class, and in the last class at least an even share of what is left, so no branch dies.
+        """
         left, load = np.array([self.blocks]), np.zeros(1, int)
         history = []
         for alike in self.classes:
@@ -75,7 +86,7 @@ class Tallies:
             for before, state in zip([alike[0], *alike], alike, strict=False):
                 result = divide(result, factorials[self.loads[state]])
                 if len(alike) > 1:
-                    repeats = repeats * (self.loads[state] == self.loads[before]) + 1
+                    repeats = np.where(self.loads[state] == self.loads[before], repeats + 1, 1)
                     result = divide(result, plain[repeats])
         return result
 

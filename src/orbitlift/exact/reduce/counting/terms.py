@@ -78,7 +78,10 @@ class Terms:
 
         for state in identity.tolist():
             home = next((c for c in classes[-8:] if exchangeable(c[0], state)), None)
-            home.append(state) if home else classes.append([state])
+            if home:
+                home.append(state)
+            else:
+                classes.append([state])
         return sorted(classes, key=len)
 
 
