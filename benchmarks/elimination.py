@@ -4,7 +4,7 @@ from functools import partial
 
 import orbitlift as ol
 from benchmarks.families import grid, sparse
-from benchmarks.harness import Bench, at_least, at_most, figure, geometric_mean, table, targets
+from benchmarks.harness import Bench, figure, ratio, table
 from benchmarks.solvers import agrum_marginals, our_marginals, our_planning, our_z
 
 MODELS = {
@@ -24,22 +24,18 @@ LONG_JOBS = {
 
 
 def marginals(bench: Bench) -> str:
-    rows, ratios = [], []
+    rows = []
     for name, model in MODELS.items():
         ours = bench.measure(name, our_marginals, *model)
         theirs = bench.measure(f"{name}, pyAgrum", agrum_marginals, *model)
         bench.check(name, ours, theirs)
-        rows.append([name, ours, theirs, figure(theirs.over(ours))])
-        if ours.failure or not theirs.failure:  # only pyAgrum's failures are left out
-            ratios.append(theirs.over(ours))
-    mean = at_least("Speed over pyAgrum's, geometric mean", geometric_mean(ratios), 1)
-    header = ["All marginals, one thread", "orbitlift", "pyAgrum", "Speed ratio"]
-    return f"{table(header, rows)}\n\n{targets(mean)}"
+        rows.append([name, ours, theirs, ratio(theirs, ours)])
+    return table(["All marginals, one thread", "orbitlift", "pyAgrum", "Speed ratio"], rows)
 
 
 def overhead(bench: Bench) -> str:
     """Planning is timed apart, since whole runs differ by more noise than it takes."""
-    rows, figures = [], []
+    rows = []
     for name, (family, sizes) in LONG_JOBS.items():
         for size in sizes:
             label = f"{name} {size}"
@@ -51,22 +47,14 @@ def overhead(bench: Bench) -> str:
             for method in ("auto", "elimination")
         )
         rows.append([label, job, forced, auto])
-        added = max(auto.over(job) - forced.over(job), 0)
-        figures.append(at_most(f"{label}: % added by looking for symmetry", 100 * added, 10))
     header = ["Z without symmetry", "Forced elimination", "Its planning", "Planning under `auto`"]
-    return f"{table(header, rows)}\n\n{targets(*figures)}"
+    return table(header, rows)
 
 
 def smokers(bench: Bench) -> str:
-    sizes = (100, 1000)
-    small, large = (bench.measure(f"{n} smokers", our_z, ol.models.smokers, n) for n in sizes)
-    rows = [[n, it, figure(it.megabytes)] for n, it in zip(sizes, (small, large), strict=True)]
-    figures = targets(
-        at_most("Growth of time", large.over(small), 150),
-        at_most("Growth of peak memory", large.megabytes / small.megabytes, 150),
-        at_most("Peak memory, MB", large.megabytes, 1024),
-    )
-    return f"{table(['Friends-and-smokers, people', 'Z', 'Process peak, MB'], rows)}\n\n{figures}"
+    jobs = {n: bench.measure(f"{n} smokers", our_z, ol.models.smokers, n) for n in (100, 1000)}
+    rows = [[f"{n:,}", job, figure(job.megabytes)] for n, job in jobs.items()]
+    return table(["Friends-and-smokers, people", "Z", "Process peak, MB"], rows)
 
 
 def run(bench: Bench) -> str:

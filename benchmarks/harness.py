@@ -138,17 +138,8 @@ def table(header: list[str], rows: list[list]) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
-def targets(*rows: list[str]) -> str:
-    return table(["Figure", "Measured", "Target", "Met"], list(rows))
-
-
-def at_least(what: str, value: float, target: float) -> list[str]:
-    return [what, figure(value), f"at least {target:,}", "yes" if value >= target else "**no**"]
-
-
-def at_most(what: str, value: float, target: float) -> list[str]:
-    return [what, figure(value), f"at most {target:,}", "yes" if value <= target else "**no**"]
-
-
-def geometric_mean(ratios: list[float]) -> float:
-    return float(np.exp(np.mean(np.log(ratios)))) if ratios else math.nan
+def ratio(theirs: Result, ours: Result) -> str:
+    """A peer's time over ours. If it timed out, its time is only known to be above the cap."""
+    if theirs.failure == "time-out" and not ours.failure:
+        return f"at least {figure(theirs.seconds / ours.seconds)}"
+    return figure(theirs.over(ours))

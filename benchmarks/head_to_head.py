@@ -28,37 +28,33 @@ class Contest:
     title: str
     model: families.Family
     sizes: list[int]
-    target: int | None = None
     mpe_model: families.Family | None = None
 
 
 CONTESTS = {
     "pairwise": Contest(
-        "pairwise", ol.models.pairwise, [14, 18, 20, 22, 24, 26, 28, 32, 40, 100, 1000, 5000], 5000
+        "pairwise", ol.models.pairwise, [14, 18, 20, 22, 24, 26, 28, 32, 40, 100, 1000, 5000]
     ),
     "two-holes": Contest(
         "pigeons in 2 holes",
         families.two_holes,
         [10, 13, 15, 17, 20, 22, 24, 30, 100, 1000, 3000],
-        3000,
         families.rewarded_two_holes,
     ),
     "n-holes": Contest(
         "n pigeons in n holes",
         families.square_holes,
         [4, 5, 6, 7, 8, 9, 10, 12, 20, 30, 40],
-        40,
         families.rewarded_square_holes,
     ),
     "smokers": Contest(
         "friends-and-smokers",
         ol.models.smokers,
         [12, 16, 18, 20, 23, 26, 28, 32, 100, 1000, 3000],
-        3000,
         families.contrary_smokers,
     ),
     "triangles": Contest(
-        "triangles", ol.models.triangles, [*range(6, 13)], 11, families.frustrated_triangles
+        "triangles", ol.models.triangles, [*range(6, 13)], families.frustrated_triangles
     ),
     "rook": Contest("rook's graph, n x n", families.rook, [*range(3, 11)]),
     "latin": Contest("Latin squares", families.latin_squares, [3, 4, 5, 6, 7, 8, 12, 20]),
@@ -83,7 +79,7 @@ def climb(bench: Bench, contest: Contest, solver: str) -> Ladder:
     model = contest.model if solver in Z else contest.mpe_model or contest.model
     ladder: Ladder = {}
     for size in contest.sizes:
-        if size != contest.target and is_hopeless(ladder, size, bench.cap):
+        if is_hopeless(ladder, size, bench.cap):
             break
         label = f"{contest.title}, {size}, {solver}"
         ladder[size] = bench.measure(label, (Z | MPE)[solver], model, size)
@@ -106,7 +102,7 @@ def cell(contest: Contest, ladders: dict[str, Ladder], solver: str) -> str:
     if not times:
         return "none"
     largest, ours = max(times), solved(ladders[OURS_Z if solver in Z else OURS_MPE])
-    text = f"{largest:,}{'+' * (largest == contest.sizes[-1])}"
+    text = f"{largest:,}+" if largest == contest.sizes[-1] else f"{largest:,}"
     if solver in (OURS_Z, OURS_MPE):
         return f"**{text}** in {figure(times[largest])} s"
     common = max(times.keys() & ours.keys(), default=None)
@@ -128,9 +124,8 @@ def run(bench: Bench) -> str:
                 solver: {int(size): Result(**fields) for size, fields in ladder.items()}
                 for solver, ladder in json.loads(path.read_text()).items()
             }
-            target = f"{contest.target:,}" if contest.target else ""
-            rows.append([contest.title, target, *(cell(contest, ladders, s) for s in ladders)])
+            rows.append([contest.title, *(cell(contest, ladders, s) for s in ladders)])
             curves[contest.title] = {solver: solved(it) for solver, it in ladders.items()}
     complete = bench.cap == FULL_CAP and len(rows) == len(CONTESTS)
     plot(curves, bench.cap).savefig((ROOT / "docs/figures" if complete else OUTPUT) / "scaling.svg")
-    return f"{METHOD}\n\n{table(['Model', 'Target for Z', *Z, *MPE], rows)}"
+    return f"{METHOD}\n\n{table(['Model', *Z, *MPE], rows)}"

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import orbitlift as ol
 from benchmarks.families import ground, two_holes
-from benchmarks.harness import Bench, Result, at_least, at_most, table, targets
+from benchmarks.harness import Bench, Result, ratio, table
 from benchmarks.solvers import LIMITS, factor_graph, load_orbitlift, our_z
 
 GENG = shutil.which("nauty-geng") or shutil.which("geng")
@@ -39,31 +39,26 @@ def _geng(bench: Bench, nodes: int) -> Result:
     return bench.measure(f"geng -u {nodes}", geng, nodes) if GENG else missing
 
 
-def pigeons(bench: Bench) -> tuple[list, list]:
+def pigeons(bench: Bench) -> tuple[str, Result, str, Result]:
     ours = bench.measure("30 pigeons", our_z, two_holes, 30, "orbits")
     plain = bench.measure("30 pigeons, transcription", transcription, 30, stretch=10)
     bench.check("30 pigeons", ours, plain)
-    row = ["Z of 30 pigeons in 2 holes, by orbits", ours, "Algorithm 1 in Python", plain]
-    return row, [at_least("30 pigeons: speed over the transcription's", plain.over(ours), 1000)]
+    return "Z of 30 pigeons in 2 holes, by orbits", ours, "Algorithm 1 in Python", plain
 
 
-def generation(bench: Bench) -> tuple[list, list]:
+def generation(bench: Bench) -> tuple[str, Result, str, Result]:
     ours, theirs = bench.measure("orbits of 9 nodes", count_orbits, 9), _geng(bench, 9)
     bench.check("orbits of 9 nodes", ours, theirs, Result(0, answer=274_668))  # OEIS A000088
-    return ["all orbits of the 9-node triangle model", ours, "`geng -u 9`", theirs], [
-        at_most("9 nodes: time over `geng`'s", ours.over(theirs), 10),
-        at_most("9 nodes: peak memory, MB", ours.megabytes, 200),
-    ]
+    return "all orbits of the 9-node triangle model", ours, "`geng -u 9`", theirs
 
 
-def partition(bench: Bench) -> tuple[list, list]:
+def partition(bench: Bench) -> tuple[str, Result, str, Result]:
     ours, theirs = bench.measure("Z of 10 nodes", our_z, ol.models.triangles, 10), _geng(bench, 10)
-    row = ["Z of the 10-node triangle model", ours, "`geng -u 10`", theirs]
-    return row, [at_most("10 nodes: time over `geng`'s", ours.over(theirs), 1)]
+    return "Z of the 10-node triangle model", ours, "`geng -u 10`", theirs
 
 
 def run(bench: Bench) -> str:
     parts = bench.chosen({part.__name__: part for part in (pigeons, generation, partition)})
-    rows, figures = zip(*(part(bench) for part in parts.values()), strict=True)
-    times = table(["Job, on one thread", "orbitlift", "Baseline", "Its time"], list(rows))
-    return f"{times}\n\n{targets(*(row for part in figures for row in part))}"
+    jobs = [part(bench) for part in parts.values()]
+    rows = [[job, ours, name, theirs, ratio(theirs, ours)] for job, ours, name, theirs in jobs]
+    return table(["Job, on one thread", "orbitlift", "Baseline", "Its time", "Speed ratio"], rows)

@@ -1,10 +1,11 @@
-"""How fast files are read: UAI beside Python's `read().split()`, and Markov logic.
+"""How fast files are read: UAI beside Python's `read().split()`, BIF beside pyAgrum, and MLN.
 
 Run as `python -m benchmarks.reading`. Each reading has a process of its own, for its peak memory.
 """
 
 from __future__ import annotations
 
+import itertools
 import multiprocessing
 import resource
 import sys
@@ -28,6 +29,13 @@ Cancer(person)
 0.1 Friends(x, y) ^ Smokes(x) => Smokes(y)
 1.2 Smokes(x) => Cancer(x)
 """
+CITATIONS = """*Wrote(person, paper)
+*Refers(paper, paper)
+Topic(paper, topic)
+topic = {A, B, C, D, E}
+1 Wrote(a, p) ^ Wrote(a, q) ^ Topic(p, t) => Topic(q, t)
+2 Refers(p, q) ^ Topic(p, t) => Topic(q, t)
+"""
 
 
 def write_uai(path: Path, factors: int, tables: str) -> None:
@@ -43,6 +51,30 @@ def write_uai(path: Path, factors: int, tables: str) -> None:
         else:
             columns = rng.uniform(0.5, 2, (4, factors)).tolist()
             file.writelines(map("\n4\n{} {} {} {}\n".format, *columns))
+
+
+def write_bif(path: Path, nodes: int, values: int = 12) -> None:
+    """A chain in which each node has the two before it as parents."""
+    rng, names = np.random.default_rng(0), [f"s{value}" for value in range(values)]
+    with path.open("w") as file:
+        file.write("network chain {\n}\n")
+        for v in range(nodes):
+            file.write(
+                f"variable n{v} {{\n type discrete [ {values} ] {{ {', '.join(names)} }};\n}}\n"
+            )
+        for v in range(nodes):
+            parents = [f"n{v - 2}", f"n{v - 1}"] if v > 1 else []
+            file.write(f"probability ( n{v}{' | ' if parents else ''}{', '.join(parents)} ) {{\n")
+            for row in itertools.product(names, repeat=len(parents)):
+                chances = ", ".join(f"{p:.8f}" for p in rng.dirichlet(np.ones(values)))
+                file.write(f" ({', '.join(row)}) {chances};\n" if row else f" table {chances};\n")
+            file.write("}\n")
+
+
+def read_with_pyagrum(path: Path) -> Any:
+    import pyagrum
+
+    return pyagrum.loadBN(str(path))
 
 
 def split(path: Path) -> list[str]:
@@ -79,6 +111,26 @@ def uai(path: Path) -> None:
             )
 
 
+def bif(path: Path) -> None:
+    write_bif(path, 400)
+    ours, theirs = (apart(measure, partial(it, path))[0] for it in (read, read_with_pyagrum))
+    size = path.stat().st_size / 2**20
+    print(f"\nBIF, {size:.0f} MB: {ours:.2f} s, and {theirs:.2f} s with pyAgrum")
+
+
+def citations(path: Path, papers: int = 10_000, facts: int = 40_000) -> None:
+    database, pairs = path.with_suffix(".db"), np.random.default_rng(0).integers
+    lines = [f"Wrote(W{a}, P{p})" for a, p in pairs(papers, size=(facts, 2))]
+    lines += [f"Refers(P{p}, P{q})" for p, q in pairs(papers, size=(facts, 2))]
+    path.write_text(CITATIONS)
+    database.write_text("\n".join(lines))
+    seconds, peak = apart(measure, partial(read, path, database=database))
+    print(
+        f"\nCitations, {len(lines):,} facts among {2 * papers**2:.0e} closed atoms: "
+        f"{seconds:.1f} s and {peak:.0f} MB"
+    )
+
+
 def markov_logic(path: Path) -> None:
     print("\nFriends and smokers   groundings   read s  peak MB")
     for people, closed in ((1000, []), (1000, ["Friends"]), (3000, [])):
@@ -92,3 +144,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         uai(Path(folder, "model.uai"))
         markov_logic(Path(folder, "model.mln"))
+        citations(Path(folder, "model.mln"))
+        bif(Path(folder, "model.bif"))

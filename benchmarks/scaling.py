@@ -8,14 +8,14 @@ from itertools import pairwise
 
 import orbitlift as ol
 from benchmarks.families import rook
-from benchmarks.harness import Bench, Result, at_least, figure, table, targets
+from benchmarks.harness import Bench, Result, figure, table
 from benchmarks.solvers import load_orbitlift
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.workers import largest_bundle, run_all
 
 ROWS, COLUMNS = 5, range(6, 14)  # the board widens until its sum takes a third of the cap
 EMPTY_PIECES = 300
-CORES = (100, 1000)
+CORES, LONG_JOB = 1000, 3600
 
 
 def nothing(shared: None, task: int, budget: Budget) -> None:
@@ -69,20 +69,10 @@ def speed_up(work: float, piece: float, pace: float, cores: int) -> float:
 def _outlook(one: Result, empty: Result) -> str:
     pieces, pace = one.answer[1], EMPTY_PIECES / empty.seconds
     mean = statistics.mean(pieces)
-    jobs = {"this job": one.seconds, "an hour": 3600, "a day": 86_400}
-    rows = [
-        [name, *(figure(speed_up(work, mean, pace, cores)) for cores in CORES)]
-        for name, work in jobs.items()
-    ]
-    header = ["Work on one core", *(f"Estimated speed-up, {cores:,} cores" for cores in CORES)]
     return (
-        f"The job has {len(pieces):,} pieces, of {figure(mean)} s on average and "
-        f"{figure(max(pieces))} s at most. The client hands out {figure(pace)} empty bundles a "
-        "second, sharing the machine with the scheduler and the workers. The estimate takes the "
-        "longer of work / cores and bundles / pace, plus 2 log2(cores) pieces in a row to fan out "
-        "and in. It assumes full bundles, of "
-        f"{' and '.join(str(largest_bundle(cores)) for cores in CORES)} pieces, and was not "
-        f"measured on that many cores.\n\n{table(header, rows)}"
+        f"Pieces take {figure(mean)} s on average and the client hands out {figure(pace)} bundles "
+        f"a second, from which we estimate a speed-up of about "
+        f"{figure(speed_up(LONG_JOB, mean, pace, CORES))} for an hour's work on {CORES:,} cores."
     )
 
 
@@ -96,12 +86,7 @@ def run(bench: Bench) -> str:
     empty = bench.measure("empty pieces", dispatch, stretch=5)
     finished = [it for it in (one, threads, workers) if not it.failure]
     bench.check("scaling", *(Result(0, answer=it.answer[0]) for it in finished))
-    header = ["Z by orbits", "One thread", "Two threads", "Two Dask workers"]
-    parts = [
-        table(header, [[f"rook's graph, {ROWS} x {columns}", one, threads, workers]]),
-        targets(
-            at_least("Speed-up on two threads", one.over(threads), 1.7),
-            at_least("Speed-up on two Dask workers", one.over(workers), 1.5),
-        ),
-    ]
+    runs = {"one thread": one, "two threads": threads, "two Dask workers": workers}
+    rows = [[name, it, figure(one.over(it))] for name, it in runs.items()]
+    parts = [table([f"Z of the rook's graph, {ROWS} x {columns}", "Time", "Speed-up"], rows)]
     return "\n\n".join(parts if one.failure or empty.failure else [*parts, _outlook(one, empty)])

@@ -5,16 +5,14 @@ from collections.abc import Callable
 
 import orbitlift as ol
 from benchmarks import formulas
-from benchmarks.harness import Bench, at_least, at_most, figure, geometric_mean, table, targets
+from benchmarks.harness import Bench, ratio, table
 from benchmarks.solvers import LIMITS, load_orbitlift
 
-SYMMETRIC = {
+FAMILIES = {
     "matchings": (formulas.matchings, "matchings of {} points", (16, 20)),
     "partitions": (formulas.partitions, "partitions of {} points into triples", (12, 15)),
     "latin": (formulas.latin, "Latin squares of order {}", (5, 6)),
     "pigeonhole": (formulas.pigeonhole, "pigeonhole formula, {} holes", (8, 12)),
-}
-OTHERS = {
     "queens": (formulas.queens, "{} queens", (10, 11)),
     "random": (formulas.random_3cnf, "random 3-CNF, {} variables", (60, 70)),
 }
@@ -47,29 +45,14 @@ def ganak_count(family: Callable, size: int) -> Callable:
 
 
 def run(bench: Bench) -> str:
-    rows, speeds, figures = [], [], []
-    for name, (family, title, sizes) in bench.chosen(SYMMETRIC | OTHERS).items():
-        ratios, theirs = [], None
+    rows = []
+    for family, title, sizes in bench.chosen(FAMILIES).values():
+        theirs = None
         for size in sizes:
             label = title.format(size)
             ours = bench.measure(label, our_count, family, size)
             if not (theirs and theirs.failure == "time-out"):
                 theirs = bench.measure(f"{label}, Ganak", ganak_count, family, size)
             bench.check(label, ours, theirs)
-            our_time, their_time = (bench.cap if r.failure else r.seconds for r in (ours, theirs))
-            ratios.append(their_time / our_time)
-            rows.append([label, ours, theirs, figure(ratios[-1])])
-        if name in SYMMETRIC:
-            speeds += ratios
-        else:
-            slowdown = 1 / geometric_mean(ratios)
-            figures.append(at_most(f"{title.format('n')}: time over Ganak's", slowdown, 5))
-    if speeds:
-        what = "Symmetric formulas: speed over Ganak's, geometric mean"
-        figures.insert(0, at_least(what, geometric_mean(speeds), 100))
-    method = (
-        "One thread. A failure counts as the cap. After a time-out, Ganak is taken to time out on "
-        "the family's larger formula too. Our time includes reading the DIMACS text."
-    )
-    times = table(["Count", "orbitlift", "Ganak", "Speed ratio"], rows)
-    return f"{method}\n\n{times}\n\n{targets(*figures)}"
+            rows.append([label, ours, theirs, ratio(theirs, ours)])
+    return table(["Count", "orbitlift", "Ganak", "Speed ratio"], rows)

@@ -24,7 +24,7 @@ import pytest
 import orbitlift
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(orbitlift.__path__, "orbitlift.")]
 BLOCK = re.compile(r"(<!-- not run.*\n+)?^```(\w*)(?: file=(\S+))?\n((?s:.*?))^```$", re.MULTILINE)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE

@@ -66,8 +66,9 @@ std::vector<SatellitePattern> find_satellites(const Model& model, int most_degre
   const std::vector<int> firsts = in_order_of_factors(model, is_light);
   for (std::size_t i = 0; i < firsts.size(); ++i) {
     if (i + 16 < firsts.size()) {
-      model.prefetch_uses(firsts[i + 16]), prefetch(&place[firsts[i + 16]]),
-          prefetch(&model.cards[firsts[i + 16]]);
+      model.prefetch_uses(firsts[i + 16]);
+      prefetch(&place[firsts[i + 16]]);
+      prefetch(&model.cards[firsts[i + 16]]);
       prefetch(&is_light[firsts[i + 16]]);
       prefetch(&variable_seen[firsts[i + 16]]);
       prefetch(model.uses(firsts[i + 8]).begin());
