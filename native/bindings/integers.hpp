@@ -19,11 +19,13 @@ inline nanobind::list to_python(const std::vector<BigInt>& numbers) {
   return list;
 }
 
+inline BigInt integer_from_python(nanobind::handle number) {
+  return BigInt::from_hex(nanobind::str(number.attr("__format__")("x")).c_str());
+}
+
 inline std::vector<BigInt> from_python(const nanobind::list& list) {
   std::vector<BigInt> numbers;
-  for (const nanobind::handle number : list) {
-    numbers.push_back(BigInt::from_hex(nanobind::str(number.attr("__format__")("x")).c_str()));
-  }
+  for (const nanobind::handle number : list) numbers.push_back(integer_from_python(number));
   return numbers;
 }
 

@@ -18,13 +18,13 @@ void bind_structure(nb::module_ module) {
                                                    cover.covered.begin(), cover.covered.end())));
   });
 
-  module.def("find_satellites", [](const Model& model, int most_degree, double most_cells,
+  module.def("find_satellites", [](const Model& model, const Input<bool>& light, double most_cells,
                                    int most_patterns, nb::handle callback) {
     Poll poll = python_poll(callback);
+    const std::vector<char> is_light(light.data(), light.data() + light.size());
     nb::list found;
-    for (auto& pattern : without_gil([&] {
-           return find_satellites(model, most_degree, most_cells, most_patterns, poll);
-         })) {
+    for (auto& pattern : without_gil(
+             [&] { return find_satellites(model, is_light, most_cells, most_patterns, poll); })) {
       const std::size_t width = pattern.width, count = pattern.rows.size() / width;
       found.append(nb::make_tuple(pattern.inner, to_array(std::move(pattern.rows), {count, width}),
                                   pattern.factors));

@@ -50,10 +50,8 @@ std::vector<int> in_order_of_factors(const Model& model, std::vector<char> wante
 
 }  // namespace
 
-std::vector<SatellitePattern> find_satellites(const Model& model, int most_degree,
+std::vector<SatellitePattern> find_satellites(const Model& model, const std::vector<char>& is_light,
                                               double most_cells, int most_patterns, Poll& poll) {
-  std::vector<char> is_light(model.size());
-  for (int v = 0; v < model.size(); ++v) is_light[v] = model.uses(v).size() <= most_degree;
   const auto light = [&](int v) { return is_light[v]; };
   std::vector<char> variable_seen(model.size()), factor_seen(model.factors());
   std::vector<int> variables, factors, row, place;

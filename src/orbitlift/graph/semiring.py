@@ -25,6 +25,7 @@ class Semiring:
     zero: Any
     one: Any
     times: np.ufunc
+    plus: np.ufunc
     add_up: Callable[[Array], Array]
     """Sums along the last axis."""
 
@@ -67,6 +68,8 @@ def log_sum(logs: Array) -> Array:
         return np.log(np.exp(logs - top).sum(axis=-1)) + top[..., 0]
 
 
-SUM = Semiring("sum", float, -np.inf, 0.0, np.add, log_sum)
-MAX = Semiring("max", float, -np.inf, 0.0, np.add, lambda logs: logs.max(axis=-1))
-INTEGERS = Semiring("integers", object, 0, 1, np.multiply, lambda counts: counts.sum(axis=-1))
+SUM = Semiring("sum", float, -np.inf, 0.0, np.add, np.logaddexp, log_sum)
+MAX = Semiring("max", float, -np.inf, 0.0, np.add, np.maximum, lambda logs: logs.max(axis=-1))
+INTEGERS = Semiring(
+    "integers", object, 0, 1, np.multiply, np.add, lambda counts: counts.sum(axis=-1)
+)

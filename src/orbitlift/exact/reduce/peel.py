@@ -12,20 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift import _native
 from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.draws import choose, conditional
 from orbitlift.exact.problem import Answer, Beliefs, Problem
 from orbitlift.exact.step import Cost, Step
 from orbitlift.graph.arrays import Array, grid, ints, literals_of, starts
 from orbitlift.graph.factors import Model, TableFactors
-from orbitlift.graph.native import native_model
 from orbitlift.graph.normalize import normalize
-from orbitlift.graph.semiring import MAX
+from orbitlift.graph.satellites import Pattern, find_satellites, gaps
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.display import counted
 
-_MOST_DEGREE = 64  # of a variable in a satellite
-_MOST_CELLS = 2**14  # of the table on a satellite and what it hangs on
 _MOST_PATTERNS = 1000  # each takes some Python work
 _LEAST_SHARE = 1 / 4  # of the variables, which must be light for peeling to pay
 _BYTES_PER_TERM = 60
@@ -89,7 +86,7 @@ class Peel(Step):
             else:
                 outer = np.ones((1, 1))
             shape = cards[pattern.inner[0]]
-            given = self._conditional(pattern).reshape(-1, *shape)
+            given = conditional(pattern.weights).reshape(-1, *shape)
             for axis, variables in enumerate(pattern.inner.T):
                 own = given.sum(axis=tuple(a + 1 for a in range(len(shape)) if a != axis))
                 flat[first[variables, None] + np.arange(shape[axis])] = outer @ own
@@ -102,16 +99,9 @@ class Peel(Step):
             row = np.zeros((len(below), len(pattern.outer)), np.int64)
             for variables in pattern.outer.T:
                 row = row * cards[variables[0]] + states[:, variables]
-            if self.model.semiring is MAX:
-                column = pattern.weights.argmax(axis=1)[row]
-            else:
-                column = _draw_columns(self._conditional(pattern), row, rng)
+            column = choose(self.model.semiring, pattern.weights, row, rng)
             states[:, pattern.inner] = grid(cards[pattern.inner[0]])[column]
         return states
-
-    def _conditional(self, pattern: Satellites) -> Array:
-        totals = self.model.semiring.add_up(pattern.weights)
-        return np.exp(pattern.weights - np.where(totals == -np.inf, 0, totals)[:, None])
 
 
 def _propose(problem: Problem, context: Context) -> Peel | None:
@@ -139,48 +129,18 @@ def _peel(model: Model, patterns: list[Satellites]) -> Peeling:
 
 
 def _find_satellites(model: Model, budget: Budget) -> list[Satellites]:
-    """The small connected sets of light variables, sorted by their factors.
-
-    In a relational model an individual's own variables are in a factor with everybody, and a
-    relation's are in a few. So the degrees have a wide gap, and those below it are called light.
-    Since that rule looks at degrees alone, every symmetry maps light variables to light ones.
-    Native code then floods each connected set of light variables, and spells out its factors with
-    the variables numbered as they are met. Sets with the same spelling have the same table, which
-    is computed here from the first of them.
-    """
-    light = _highest_light_degree(model) if model.factors else 0
-    if light is None:
-        return []
-    found = _native.structure.find_satellites(
-        native_model(model), light, _MOST_CELLS, _MOST_PATTERNS, budget.poll
-    )
-    firsts, patterns = starts([len(batch.which) for batch in model.factors]), []
-    for inner, rows, factors in found:
-        variables = np.roll(rows[0], -inner)  # the outer ones first
-        owners = np.searchsorted(firsts, factors, side="right") - 1
-        own = [model.factors[b].take([f - firsts[b]]) for b, f in zip(owners, factors, strict=True)]
-        weights = model.within(variables, own).weights_at(grid(model.cards[variables]))
-        columns = model.cards[rows[0, :inner]].prod()
-        patterns.append(Satellites(rows[:, :inner], rows[:, inner:], weights.reshape(-1, columns)))
-    return patterns
+    degrees = model.degrees
+    wide = (degree for ratio, degree in gaps(degrees) if ratio >= _LEAST_GAP)
+    masks = (degrees <= degree for degree in (wide if model.factors else [0]))
+    light = next((mask for mask in masks if mask.sum() >= _LEAST_SHARE * model.size), None)
+    found = [] if light is None else find_satellites(model, light, _MOST_PATTERNS, budget.poll)
+    return [_tabulated(model, pattern) for pattern in found]
 
 
-def _highest_light_degree(model: Model) -> int | None:
-    histogram = np.bincount(model.degrees)
-    (degrees,) = np.nonzero(histogram)
-    lower, upper = degrees[:-1], degrees[1:]
-    enough = histogram.cumsum()[lower] >= _LEAST_SHARE * model.size
-    gaps = np.where(enough & (lower <= _MOST_DEGREE), upper / lower.clip(1), 0)
-    return int(lower[gaps.argmax()]) if gaps.max(initial=0) >= _LEAST_GAP else None
-
-
-def _draw_columns(probabilities: Array, rows: Array, rng: np.random.Generator) -> Array:
-    """A random column for each entry of `rows`, by one search through all rows laid end to end."""
-    height, width = probabilities.shape
-    edges = probabilities.cumsum(axis=1).clip(max=1) + np.arange(height)[:, None]
-    columns = np.searchsorted(edges.ravel(), rows + rng.random(rows.shape), "right") - rows * width
-    last_possible = width - 1 - (probabilities[:, ::-1] > 0).argmax(axis=1)
-    return np.minimum(columns, last_possible[rows])
+def _tabulated(model: Model, pattern: Pattern) -> Satellites:
+    own = model.within(pattern.variables, pattern.factors)
+    weights = own.weights_at(grid(own.cards)).reshape(-1, model.cards[pattern.inner[0]].prod())
+    return Satellites(pattern.inner, pattern.outer, weights)
 
 
 PEEL = Strategy(_propose, lambda problem: not problem.joints, _BYTES_PER_TERM)

@@ -120,9 +120,9 @@ class LazyTables(HoldsNative):
         return Model(cards, tuple(tables), self.semiring.one, self.semiring)
 
     def _add_counts(self, counts: CountFactors, cards: Array) -> None:
-        shorter = _settled(counts.weights[:, ::-1]) < _settled(counts.weights)
+        shorter = settled(counts.weights[:, ::-1]) < settled(counts.weights)
         counts = flip(counts, shorter[counts.which] & (cards[counts.scopes] == 2).all(axis=1))
-        kinds = np.column_stack([_settled(counts.weights)[counts.which], cards[counts.scopes]])
+        kinds = np.column_stack([settled(counts.weights)[counts.which], cards[counts.scopes]])
         for rows in runs(row_keys(kinds)):
             batch = counts.take(rows)
             used, which = np.unique(batch.which, return_inverse=True)
@@ -142,7 +142,7 @@ def _take_last(waiting: list[Addends], count: int) -> Addends:
     return last.columns(slice(-count, None))
 
 
-def _settled(weights: Array) -> Array:
+def settled(weights: Array) -> Array:
     """For each row, the count from which its weight stays the same."""
     changes = weights[:, 1:] != weights[:, :-1]
     return np.where(changes, np.arange(1, weights.shape[1]), 0).max(axis=1, initial=0)
@@ -159,7 +159,7 @@ class _Scale:
 
     @classmethod
     def of(cls, weights: Array, semiring: Semiring) -> _Scale:
-        top = int(_settled(weights).max())
+        top = int(settled(weights).max())
         parity = top > 1 and bool((weights[:, 2:] == weights[:, :-2]).all())
         return cls(top, parity, top > 0 and bool((weights[:, top] == semiring.zero).all()))
 

@@ -51,6 +51,18 @@ class Quantified:
     body: Formula
 
 
+@dataclass(frozen=True)
+class Counting(Quantified):
+    """Holds if the body does for `least` to `most` constants or, unless `positive`, if not."""
+
+    least: int
+    most: float
+    positive: bool = True
+
+    def allows(self, count: int) -> bool:
+        return (self.least <= count <= self.most) == self.positive
+
+
 Formula = Literal | Equality | Junction | Equivalence | Quantified
 Leaf = Literal | Equality
 
@@ -63,8 +75,9 @@ def negation(formula: Formula) -> Formula:
             return Junction(not every, tuple(map(negation, parts)))
         case Equivalence((left, right)):
             return Equivalence((left, negation(right)))
-        case Quantified(every, variable, body):
+        case Quantified(every, variable, body) if not isinstance(formula, Counting):
             return Quantified(not every, variable, negation(body))
+    assert isinstance(formula, Leaf | Counting)
     return replace(formula, positive=not formula.positive)
 
 
@@ -85,6 +98,8 @@ def assuming(formula: Formula, part: Formula, holds: bool) -> Formula:
                 if known in (ALWAYS, NEVER):
                     return other if known == ALWAYS else negation(other)
             return Equivalence((a, b))
+        case Counting(_, _, body):
+            return replace(formula, body=assuming(body, part, holds))
         case Quantified(_, _, body):
             body = assuming(body, part, holds)
             return body if body in (ALWAYS, NEVER) else replace(formula, body=body)

@@ -18,6 +18,7 @@ from orbitlift.formats.mln.atoms import GroundAtoms
 from orbitlift.formats.mln.formulas import (
     ALWAYS,
     NEVER,
+    Counting,
     Formula,
     Junction,
     Leaf,
@@ -25,7 +26,15 @@ from orbitlift.formats.mln.formulas import (
     Variable,
 )
 from orbitlift.formats.mln.joins import Case, cases
-from orbitlift.formats.mln.propositions import FALSE, TRUE, Proposition, equivalent, join, renamed
+from orbitlift.formats.mln.propositions import (
+    FALSE,
+    TRUE,
+    Proposition,
+    cardinality,
+    equivalent,
+    join,
+    renamed,
+)
 from orbitlift.formats.mln.relations import HOLDS, OPEN, Bindings, Columns
 from orbitlift.graph.arrays import Array, row_keys, runs, starts
 
@@ -102,7 +111,11 @@ def _quantified(
     for number, child in enumerate(children):
         counts[:, number] = np.bincount(child.rows, minlength=size)
     firsts = np.cumsum(counts, axis=0) - counts
-    counts = np.where([child.width > 0 for child in children], counts, counts > 0)
+    if isinstance(formula, Counting):
+        connect = partial(cardinality, formula.allows)
+    else:
+        connect = partial(join, formula.every)
+        counts = np.where([child.width > 0 for child in children], counts, counts > 0)
     for rows in runs(row_keys(counts)):
         chosen, blocks, own = list[Batch](), [], counts[rows[0]].tolist()
         length = sum(count * child.width for count, child in zip(own, children, strict=True))
@@ -110,7 +123,7 @@ def _quantified(
         for child, count, first in zip(children, own, firsts[rows].T, strict=True):
             chosen += [child] * count
             blocks.append(child.atoms[first[:, None] + np.arange(count)].reshape(len(rows), -1))
-        yield _side_by_side(chosen, partial(join, formula.every), rows, blocks)
+        yield _side_by_side(chosen, connect, rows, blocks)
 
 
 def _children(
@@ -127,6 +140,8 @@ def _children(
             continue
         limits.check(case.size, limits.MOST_GROUND_LITERALS // 8, "literals under one quantifier")
         for part in case.groundings():
+            if isinstance(formula, Counting):  # a row may stand for several constants
+                part = part.take(np.repeat(np.arange(len(part)), part.times))
             parent, constant = part.columns[_PARENT], part.columns.get(variable)
             # With the constants of outer variables first, atoms repeat alike in most rows.
             late = np.zeros(len(part), np.int64)

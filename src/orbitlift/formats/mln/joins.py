@@ -19,6 +19,7 @@ from orbitlift.formats.mln.atoms import GroundAtoms
 from orbitlift.formats.mln.formulas import (
     ALWAYS,
     NEVER,
+    Counting,
     Formula,
     Quantified,
     Variable,
@@ -135,7 +136,7 @@ def _sparse_quantifier(atoms: GroundAtoms, case: Case) -> tuple[Formula, Relatio
         return None
     free = free_variables(case.formula)
     for part in subformulas(case.formula):
-        if not isinstance(part, Quantified):
+        if not isinstance(part, Quantified) or isinstance(part, Counting):
             continue
         part = negation(part) if part.every else part
         assert isinstance(part, Quantified)

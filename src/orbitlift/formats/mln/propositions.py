@@ -6,7 +6,7 @@ The literal `2 * atom + value` says that an atom has a value. A term is a set of
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -22,7 +22,14 @@ class Gate(NamedTuple):
     parts: frozenset[Proposition]
 
 
-Proposition = int | Gate
+class Cardinality(NamedTuple):
+    """Holds if the number of its parts that hold is `allowed`. A part may stand several times."""
+
+    parts: tuple[Proposition, ...]
+    allowed: tuple[bool, ...]
+
+
+Proposition = int | Gate | Cardinality
 Term = frozenset[int]
 Polynomial = dict[Term, int]
 """A sum of conjunctions, each with a whole coefficient."""
@@ -47,9 +54,20 @@ def join(every: bool, parts: Iterable[Proposition]) -> Proposition:
     return flat.pop() if len(flat) == 1 else Gate(every, frozenset(flat))
 
 
+def cardinality(allows: Callable[[int], bool], parts: Iterable[Proposition]) -> Proposition:
+    possible = [part for part in parts if part != FALSE]
+    undecided = tuple(part for part in possible if part != TRUE)
+    allowed = tuple(map(allows, range(len(possible) - len(undecided), len(possible) + 1)))
+    if len(set(allowed)) == 1:
+        return TRUE if allowed[0] else FALSE
+    return Cardinality(undecided, allowed)
+
+
 def opposite(proposition: Proposition) -> Proposition:
     if isinstance(proposition, int):
         return proposition ^ 1
+    if isinstance(proposition, Cardinality):
+        return Cardinality(proposition.parts, tuple(not each for each in proposition.allowed))
     return Gate(not proposition.every, frozenset(map(opposite, proposition.parts)))
 
 
@@ -62,17 +80,28 @@ def renamed(proposition: Proposition, atoms: Sequence[int]) -> Proposition:
     """With `atoms[i]` in place of each atom i."""
     if isinstance(proposition, int):
         return 2 * atoms[proposition >> 1] + (proposition & 1)
-    return join(proposition.every, (renamed(part, atoms) for part in proposition.parts))
+    parts = (renamed(part, atoms) for part in proposition.parts)
+    if isinstance(proposition, Cardinality):
+        return cardinality(proposition.allowed.__getitem__, parts)
+    return join(proposition.every, parts)
 
 
 def atoms_of(proposition: Proposition) -> set[int]:
     if isinstance(proposition, int):
         return {proposition >> 1}
-    literals, gates = split(proposition)
-    return {literal >> 1 for literal in literals}.union(*map(atoms_of, gates))
+    literals = {part for part in proposition.parts if isinstance(part, int)}
+    inner = (part for part in proposition.parts if not isinstance(part, int))
+    return {literal >> 1 for literal in literals}.union(*map(atoms_of, inner))
+
+
+def has_cardinality(proposition: Proposition) -> bool:
+    if isinstance(proposition, Gate):
+        return any(map(has_cardinality, proposition.parts))
+    return isinstance(proposition, Cardinality)
 
 
 def split(gate: Gate) -> tuple[Term, list[Gate]]:
+    """For the expansions, which take no cardinality."""
     literals = frozenset(part for part in gate.parts if isinstance(part, int))
     return literals, [part for part in gate.parts if isinstance(part, Gate)]
 
@@ -83,6 +112,8 @@ def truth_table(proposition: Proposition, atoms: list[int]) -> Array:
         shape = [2 if atom == proposition >> 1 else 1 for atom in atoms]
         return (np.arange(2) == proposition & 1).reshape(shape)
     tables = (truth_table(part, atoms) for part in proposition.parts)
+    if isinstance(proposition, Cardinality):
+        return np.array(proposition.allowed)[sum(tables)]
     return reduce(np.logical_and if proposition.every else np.logical_or, tables)
 
 

@@ -1,7 +1,6 @@
 """Chooses the factors that stand for one ground formula.
 
-A clause or a conjunction is one count factor, and a formula on a few atoms is a table. A wider one
-is expanded into clauses or conjunctions if those are few. Otherwise each of its parts gets an
+A clause, a conjunction or a cardinality is one count factor, and a formula on a few atoms is a table. A wider one is expanded into clauses or conjunctions if those are few. Otherwise each of its parts gets an
 auxiliary variable that hard factors tie to it (Tseitin's encoding). The atoms determine those
 variables, so Z, counts and marginals stay as they are.
 """
@@ -9,17 +8,21 @@ variables, so Z, counts and marginals stay as they are.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from orbitlift.formats import limits
 from orbitlift.formats.mln.propositions import (
+    Cardinality,
     Gate,
     Proposition,
     Term,
     TooLongError,
     atoms_of,
     failures,
+    has_cardinality,
+    join,
     opposite,
     polynomial,
     split,
@@ -69,17 +72,19 @@ class Shapes:
     constraints: list[Shape] = field(default_factory=list)
     definitions: list[Shape] = field(default_factory=list)
     """For each auxiliary variable, a constraint that holds exactly where it is true."""
-    _known: dict[Gate, int] = field(default_factory=dict)
+    _known: dict[Proposition, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, proposition: Proposition, width: int, hard: bool) -> Shapes:
-        gate = (
-            Gate(False, frozenset([proposition])) if isinstance(proposition, int) else proposition
-        )
         shapes = cls(width)
-        own = _without_auxiliaries(gate, hard)
-        if own is None:
-            own = [_junction(gate.every, frozenset(map(shapes._literal, gate.parts)))]
+        if isinstance(proposition, int):
+            proposition = Gate(False, frozenset([proposition]))
+        if isinstance(proposition, Cardinality):
+            own = [_count(shapes._distinct_literals(proposition), proposition.allowed)]
+        elif (direct := _without_auxiliaries(proposition, hard)) is not None:
+            own = direct
+        else:
+            own = [_junction(proposition.every, frozenset(map(shapes._literal, proposition.parts)))]
         (shapes.constraints if hard else shapes.weighted).extend(own)
         return shapes
 
@@ -87,11 +92,38 @@ class Shapes:
         """A literal that holds exactly where the proposition does."""
         if isinstance(proposition, int):
             return proposition
-        if not proposition.every:
+        if isinstance(proposition, Gate) and not proposition.every:
             return self._literal(opposite(proposition)) ^ 1
         if proposition not in self._known:
-            self._known[proposition] = self._define(proposition)
+            self._known[proposition] = (
+                self._define(proposition)
+                if isinstance(proposition, Gate)
+                else self._define_cardinality(proposition)
+            )
         return self._known[proposition]
+
+    def _distinct_literals(self, cardinality: Cardinality) -> list[int]:
+        """One for each part, and no two on one atom."""
+        literals: dict[int, int] = {}
+        for literal in map(self._literal, cardinality.parts):
+            if literal >> 1 in literals:
+                literal = self._define(Gate(True, frozenset([literal])))
+            literals[literal >> 1] = literal
+        return list(literals.values())
+
+    def _define_cardinality(self, cardinality: Cardinality) -> int:
+        """Each value of the new atom switches on a count factor, over copies of the parts.
+
+        The copies are false while it is off. So a count of zero, with the switch itself counted,
+        means off. Unlike a chain of partial sums, this treats all parts alike.
+        """
+        literals, allowed = self._distinct_literals(cardinality), np.array(cardinality.allowed)
+        holds = 2 * (self.width + len(self.definitions)) + 1
+        self.definitions.append(_count(literals, allowed))
+        for switch, counts in ((holds, allowed), (holds ^ 1, ~allowed)):
+            copies = [self._literal(join(True, [switch, literal])) for literal in literals]
+            self.constraints.append(_count([switch, *copies], [True, *counts]))
+        return holds
 
     def _define(self, conjunction: Gate) -> int:
         small = len(atoms_of(conjunction)) <= _SMALL_TABLE
@@ -110,6 +142,8 @@ class Shapes:
 
 
 def _without_auxiliaries(gate: Gate, hard: bool) -> list[Shape] | None:
+    if has_cardinality(gate):
+        return [_table(gate)] if len(atoms_of(gate)) <= _SMALL_TABLE else None
     literals, inner = split(gate)
     if not inner:
         return [_junction(gate.every, literals)]
@@ -133,6 +167,10 @@ def _expansion(gate: Gate, hard: bool, most: int) -> list[Shape]:
         clauses = (frozenset(literal ^ 1 for literal in term) for term in failures(gate, most))
         return [_junction(False, clause) for clause in clauses]
     return [_junction(True, term, times) for term, times in polynomial(gate, most).items()]
+
+
+def _count(literals: list[int], multiples: Any) -> Shape:
+    return Shape(ints(literals) >> 1, ints(multiples), ints(literals) & 1)
 
 
 def _junction(every: bool, term: Term, times: int = 1) -> Shape:

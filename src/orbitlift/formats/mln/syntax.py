@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import lark
 from orbitlift.errors import InputError
 from orbitlift.formats import limits
 from orbitlift.formats.mln.formulas import (
+    Counting,
     Equality,
     Equivalence,
     Formula,
@@ -46,7 +48,7 @@ _GRAMMAR = rf"""
     ?argument: _term | WORD "!" -> unique | WORD "(" argument ("," argument)* ")" -> function
     _term: WORD | STRING
 
-    QUANTIFIER.2: /(?i:exists?|forall)(?=\s+\w)/
+    QUANTIFIER.2: /(?i:exists?(\s*[<>]?=\s*[0-9]{{1,18}})?|forall)(?=\s+\w)/
     _OR: /[vV]\b/
     EQUAL: /=(?!>)/
     UNEQUAL: "!="
@@ -154,6 +156,12 @@ def _quantified(children: list[Any], scope: dict[str, Variable], depth: int) -> 
     inner = scope | bound
     formula = to_formula(tree, inner, depth)
     scope.update((name, variable) for name, variable in inner.items() if name not in bound)
+    if counting := re.search(r"([<>]?)=\s*(\d+)", keyword):
+        if len(names) > 1:
+            raise InputError(f"{keyword} counts the constants of one variable, not of several")
+        sign, number = counting[1], int(counting[2])
+        least, most = 0 if sign == "<" else number, math.inf if sign == ">" else number
+        return Counting(False, bound[names[0]], formula, least, most)
     for variable in bound.values():
         formula = Quantified(keyword.lower() == "forall", variable, formula)
     return formula

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbitlift.exact.reduce.counting.families import Family
-from orbitlift.exact.reduce.counting.tallies import Tallies
 from orbitlift.exact.reduce.counting.terms import Layout
+from orbitlift.exact.tallies import Tallies
 from orbitlift.graph.arrays import Array, distinct_rows, grid
 
 

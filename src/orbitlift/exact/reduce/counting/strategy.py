@@ -14,11 +14,11 @@ from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Beliefs, Problem
 from orbitlift.exact.reduce.counting.families import Family, find_families
 from orbitlift.exact.reduce.counting.joints import Joints
-from orbitlift.exact.reduce.counting.tallies import Tallies
 from orbitlift.exact.reduce.counting.tally_model import tally_model
 from orbitlift.exact.reduce.counting.terms import Layout, Terms, find_terms
 from orbitlift.exact.solve.elimination import Eliminate, Elimination
 from orbitlift.exact.step import Cost, Step
+from orbitlift.exact.tallies import Tallies
 from orbitlift.graph.arrays import Array, literals_of, starts
 from orbitlift.graph.factors import Model
 from orbitlift.runtime.budget import Budget

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift.exact.reduce.counting.tallies import Tallies
 from orbitlift.exact.reduce.counting.terms import Interaction, Layout, Terms, Total
 from orbitlift.exact.solve.lazy_tables import Addends, LazyTables
+from orbitlift.exact.tallies import Tallies
 from orbitlift.graph.arrays import Array, ints
 from orbitlift.graph.factors import Model
 from orbitlift.graph.semiring import MAX, Semiring

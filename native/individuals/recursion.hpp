@@ -1,0 +1,304 @@
+// Sums over the links between individuals, one individual at a time.
+//
+// A state says how many individuals are in each situation, and at which stage the one whose turn it
+// is has its counters. A turn is a fixed list of phases. In each, that individual meets the
+// partners of one situation: either any k of them, who move on to another situation, or all who are
+// left, who stay. The states before each phase form a layer. A pass forward lists the states that
+// can be reached, and a pass backward gives each the total weight of the ways from it to the end.
+// exact/solve/individuals/situations.py makes the rules, and says why they are right.
+#pragma once
+
+#include <memory>
+
+#include "individuals/layer.hpp"
+#include "individuals/meetings.hpp"
+#include "poll.hpp"
+
+namespace orbitlift {
+
+template <class S>
+struct Rules {
+  struct Situation {
+    int most;                  // individuals that it can hold
+    int stage;                 // at which one of them begins its turn, or -1 if it has had it
+    typename S::Value weight;  // of each that ends here
+  };
+  struct Stage {
+    int situation;             // that a turn which ends here leads to, or -1 for none
+    typename S::Value weight;  // of ending a turn here
+  };
+  struct Phase {
+    int from, to;
+    typename Meetings<S>::Ways ways;
+  };
+
+  std::vector<Situation> situations;  // the first that holds one who waits gives the next turn
+  std::vector<Stage> stages;          // stage 0 is that of no one's turn
+  std::vector<Phase> phases;
+};
+
+template <class S>
+class Recursion {
+ public:
+  using Value = typename S::Value;
+
+  explicit Recursion(Rules<S> rules)
+      : rules_(std::move(rules)), stage_(static_cast<int>(rules_.stages.size()), bits_) {
+    for (const auto& situation : rules_.situations) loads_.emplace_back(situation.most, bits_);
+  }
+
+  Recursion(const Recursion&) = delete;
+
+  // Lists the states that the starts reach: rows of loads, with equally many who wait. Returns
+  // their number, or -1 if there are more than `most_states` or they take more than `most_work`.
+  double explore(Span<const int> starts, double most_states, double most_work, Poll& poll) {
+    starts_.clear();
+    for (const int* row = starts.begin(); row != starts.end(); row += loads_.size()) {
+      Key& key = starts_.emplace_back();
+      for (std::size_t i = 0; i < loads_.size(); ++i) key = key + loads_[i].unit * row[i];
+    }
+    std::size_t turns = 0;
+    for (std::size_t i = 0; i < loads_.size(); ++i) {
+      if (rules_.situations[i].stage >= 0) turns += starts[i];
+    }
+    forget_meetings(0);
+    layers_.assign(1, {});
+    for (const Key& key : starts_) layers_[0].insert(key);
+    double states = layers_[0].size();
+    for (std::size_t at = 0; at <= turns * period(); ++at) {
+      Layer& next = layers_.emplace_back();
+      for (int i = 0; i < layers_[at].size(); ++i) {
+        each_edge(at, layers_[at][i], poll, [&](const Key& key, auto&&...) { next.insert(key); });
+        const bool too_large = states + outcomes_ + next.size() > most_states;
+        if (too_large || static_cast<double>(poll.work()) > most_work) return -1;
+      }
+      states += next.size();
+      next.drop_index();
+    }
+    return states;
+  }
+
+  // After `explore`: the total from each start. With `labels`, their number, it also finds how
+  // often each is used on average. Only if it is to `keep` its states can it draw afterwards.
+  std::vector<Value> solve(int labels, bool keep, Poll& poll) {
+    forget_meetings(labels);
+    values_.assign(layers_.size(), {});
+    for (int i = 0; i < layers_.back().size(); ++i) {
+      values_.back().push_back(final_weight(layers_.back()[i]));
+    }
+    uses_.assign(values_.back().size() * labels, 0);
+    for (std::size_t at = layers_.size() - 1; at-- > 0;) {
+      layers_[at + 1].index();
+      values_[at].reserve(layers_[at].size());
+      std::vector<double> uses(static_cast<std::size_t>(layers_[at].size()) * labels);
+      for (int i = 0; i < layers_[at].size(); ++i) {
+        values_[at].push_back(
+            total(at, layers_[at][i], uses.data() + std::size_t{1} * i * labels, poll));
+      }
+      uses_ = std::move(uses);
+      if (keep) continue;
+      layers_.pop_back();
+      values_.pop_back();
+    }
+    std::vector<Value> totals;
+    for (const Key& key : starts_) totals.push_back(values_[0][layers_[0].find(key)]);
+    return totals;
+  }
+
+  // After `solve`: a row for each start.
+  std::vector<double> uses() const {
+    std::vector<double> rows;
+    for (const Key& key : starts_) {
+      const double* row = uses_.data() + std::size_t{1} * layers_[0].find(key) * labels_;
+      rows.insert(rows.end(), row, row + labels_);
+    }
+    return rows;
+  }
+
+  // Draws the links of individuals whose situations make up a start of non-zero total. For each
+  // link it appends the label, the individual whose turn it was, and the partner.
+  void draw(Span<const int> situations, Random& random, std::vector<int>& links, Poll& poll) {
+    std::vector<std::vector<int>> members(loads_.size());
+    Key key;
+    for (int individual = 0; individual < static_cast<int>(situations.size()); ++individual) {
+      members[situations[individual]].push_back(individual);
+      key = key + loads_[situations[individual]].unit;
+    }
+    int current = -1;
+    for (std::size_t at = 0; at + 1 < layers_.size(); ++at) {
+      Lottery<S> lottery(random);
+      const Key before = key;
+      Outcome chosen{};
+      each_edge(at, before, poll, [&](const Key& next, const Outcome& outcome, double ways) {
+        if (!lottery.leads(ways + outcome.weight + value_of(at + 1, next))) return;
+        key = next;
+        chosen = outcome;
+      });
+      if (at % period() == 0) {
+        const int rest = rules_.stages[stage_.of(before)].situation, waiting = next_turn(before);
+        if (rest >= 0) members[rest].push_back(current);
+        if (waiting < 0) continue;
+        current = members[waiting].back();
+        members[waiting].pop_back();
+        continue;
+      }
+      const auto& phase = rules_.phases[at % period() - 1];
+      auto& partners = members[phase.from];
+      int left = static_cast<int>(partners.size());
+      for (const int label : meetings_at(at, before).draw(chosen, random)) {
+        std::swap(partners[random.below(left)], partners[left - 1]);
+        --left;
+        if (label >= 0) links.insert(links.end(), {label, current, partners[left]});
+      }
+      if (phase.from == phase.to) continue;
+      members[phase.to].insert(members[phase.to].end(), partners.begin() + left, partners.end());
+      partners.resize(left);
+    }
+  }
+
+ private:
+  using Outcome = typename Meetings<S>::Outcome;
+  static constexpr int kWorkPerState = 6;     // beside one unit for each edge
+  static constexpr double kNegligible = -45;  // a term so far below the largest adds nothing
+
+  struct Term {
+    double log;
+    int next;
+    const Outcome* outcome;
+  };
+
+  // The layers of a turn: one in which it is handed over, and then one for each phase.
+  std::size_t period() const { return rules_.phases.size() + 1; }
+
+  // Calls `visit` with each next state, the outcome that leads there, and the ways to choose its
+  // partners.
+  template <class Visit>
+  void each_edge(std::size_t at, const Key& key, Poll& poll, Visit visit) {
+    const int stage = stage_.of(key);
+    Key base = key - stage_.unit * stage;
+    poll.tick(kWorkPerState);
+    if (at % period() == 0) {
+      const auto& [rest, weight] = rules_.stages[stage];
+      if (S::is_zero(weight)) return;
+      if (rest >= 0) base = base + loads_[rest].unit;
+      if (const int waiting = next_turn(key); waiting >= 0) {
+        base = base - loads_[waiting].unit + stage_.unit * rules_.situations[waiting].stage;
+      }
+      handover_.weight = weight;
+      return visit(base, handover_, S::one());
+    }
+    const auto& phase = rules_.phases[at % period() - 1];
+    const int load = loads_[phase.from].of(key);
+    Meetings<S>& meetings = meetings_at(at, key);
+    const std::size_t known = meetings.size();
+    const auto outcomes = meetings.between(phase.from == phase.to ? load : 0, load);
+    outcomes_ += static_cast<double>(meetings.size() - known);
+    poll.tick(outcomes.size() + kWorkPerState * (meetings.size() - known));
+    if (phase.from == phase.to) {
+      for (const Outcome& it : outcomes) visit(base + stage_.unit * it.stage, it, S::one());
+      return;
+    }
+    const Value* ways = binomials_.row(load, outcomes.end()[-1].partners);
+    const Key move = loads_[phase.to].unit - loads_[phase.from].unit, unit = stage_.unit;
+    for (const Outcome& it : outcomes) {
+      visit(base + move * it.partners + unit * it.stage, it, ways[it.partners]);
+    }
+  }
+
+  int next_turn(const Key& key) const {
+    for (int i = 0; i < static_cast<int>(loads_.size()); ++i) {
+      if (rules_.situations[i].stage >= 0 && loads_[i].of(key)) return i;
+    }
+    return -1;
+  }
+
+  Value total(std::size_t at, const Key& key, double* uses, Poll& poll) {
+    Value sum = S::zero();
+    if constexpr (std::is_same_v<S, LogSum>) {
+      double top = kLogZero;
+      terms_.clear();
+      each_edge(at, key, poll, [&](const Key& next, const Outcome& outcome, double ways) {
+        const int place = layers_[at + 1].find(next);
+        const double log = ways + outcome.weight + values_[at + 1][place];
+        if (!(log - top > kNegligible)) return;
+        top = std::max(top, log);
+        terms_.push_back({log, place, &outcome});
+      });
+      double shares = 0;
+      for (const Term& term : terms_) {
+        if (term.log - top <= kNegligible) continue;
+        const double share = term.log == top ? 1 : std::exp(term.log - top);
+        shares += share;
+        if (labels_) add_uses(at, key, term, share, uses);
+      }
+      for (int label = 0; shares > 0 && label < labels_; ++label) uses[label] /= shares;
+      sum = shares == 1 ? top : top + std::log(shares);
+    } else {
+      each_edge(at, key, poll, [&](const Key& next, const Outcome& outcome, const Value& ways) {
+        const Value& rest = value_of(at + 1, next);
+        if (S::is_zero(rest)) return;
+        Value term = outcome.weight;
+        S::multiply(term, ways);
+        S::multiply(term, rest);
+        S::add(sum, term);
+        if constexpr (std::is_same_v<S, Integers>) poll.keep_alive(term.heap_bytes());
+      });
+    }
+    return sum;
+  }
+
+  void add_uses(std::size_t at, const Key& key, const Term& term, double share, double* uses) {
+    const double* later = &uses_[std::size_t{1} * term.next * labels_];
+    for (int label = 0; label < labels_; ++label) uses[label] += share * later[label];
+    if (at % period() == 0) return;
+    const double* now = meetings_at(at, key).uses(*term.outcome);
+    for (int label = 0; label < labels_; ++label) uses[label] += share * now[label];
+  }
+
+  Value final_weight(const Key& key) const {
+    Value product = S::one();
+    for (std::size_t i = 0; i < loads_.size(); ++i) {
+      Value power = rules_.situations[i].weight;
+      for (int load = loads_[i].of(key); load; load >>= 1) {
+        if (load & 1) S::multiply(product, power);
+        if (load > 1) S::multiply(power, Value(power));
+      }
+    }
+    return product;
+  }
+
+  const Value& value_of(std::size_t at, const Key& key) const {
+    return values_[at][layers_[at].find(key)];
+  }
+
+  Meetings<S>& meetings_at(std::size_t at, const Key& key) {
+    const std::size_t phase = at % period() - 1;
+    const int stage = stage_.of(key);
+    auto& known = meetings_[phase * rules_.stages.size() + stage];
+    if (!known) known = std::make_unique<Meetings<S>>(rules_.phases[phase].ways, stage, labels_);
+    return *known;
+  }
+
+  void forget_meetings(int labels) {
+    labels_ = labels;
+    outcomes_ = 0;
+    meetings_.clear();
+    meetings_.resize(rules_.phases.size() * rules_.stages.size());
+  }
+
+  Rules<S> rules_;
+  int bits_ = 0, labels_ = 0;
+  Field stage_;
+  std::vector<Field> loads_;
+  std::vector<std::unique_ptr<Meetings<S>>> meetings_;  // for each phase and stage
+  double outcomes_ = 0;                                 // in all of those
+  Binomials<S> binomials_;
+  Outcome handover_{};
+  std::vector<Key> starts_;
+  std::vector<Layer> layers_;
+  std::vector<std::vector<Value>> values_;
+  std::vector<double> uses_;  // of the states in the latest layer that was solved
+  std::vector<Term> terms_;
+};
+
+}  // namespace orbitlift

@@ -1,0 +1,133 @@
+"""Finds the tables that are equal but for a scale and for factors on single variables.
+
+Exporters often normalize each table, or multiply a variable's own factor into one of its tables.
+In logs, that adds a function of each variable to the table. So each table is projected, by least
+squares over its non-zero cells, onto such sums. The parts move out to the variables, and the rest is
+the same for all tables that differ only in this way.
+
+It is the same only up to rounding, so values that close are then made equal. Each factor may change
+by a few units in its last place, or by its share of `_TOLERANCE` if that is more.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Answer, Problem
+from orbitlift.exact.step import Cost, Step
+from orbitlift.graph.arrays import Array, flat_rows, grid, ints, row_keys, runs, starts
+from orbitlift.graph.factors import Factors, Model, TableFactors
+from orbitlift.graph.normalize import normalize
+from orbitlift.runtime.budget import Budget, Poll
+from orbitlift.runtime.display import counted
+
+_TOLERANCE = 1e-10  # of log Z, from all factors together
+_ROUNDING = 32 * np.finfo(float).eps
+_LARGEST = 1000.0  # log weight; the parts of a larger one would cancel and lose digits
+_MOST_CELLS, _MOST_ZERO_PATTERNS = 4096, 100  # each pattern takes a matrix inversion
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge(Step):
+    before: int
+    after: int
+    child: Step
+    name = "gauge"
+
+    @property
+    def children(self) -> list[Step]:
+        return [self.child]
+
+    @property
+    def cost(self) -> Cost:
+        return self.child.cost
+
+    def describe(self) -> str:
+        return (
+            f"move scales and single variables' weights out of {counted(self.before, 'table')}, "
+            f"which leaves {self.after:,}"
+        )
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        return self.child.run(budget)
+
+
+def _propose(problem: Problem, context: Context) -> Gauge | None:
+    model = problem.model
+    found = context.once("gauged", model, lambda: _gauged(model, context.budget.poll))
+    if found is None:
+        return None
+    child = context.plan(problem.on(replace(found, semiring=model.semiring)))
+    return Gauge(_distinct_tables(model), _distinct_tables(found), child)
+
+
+def _distinct_tables(model: Model) -> int:
+    return sum(len(batch.weights) for batch in model.tables if len(batch.shape) > 1)
+
+
+def _gauged(model: Model, poll: Poll) -> Model | None:
+    """None unless it has at most half as many distinct tables."""
+    finite = (abs(batch.weights[batch.weights > -np.inf]) for batch in model.tables)
+    largest = max([1.0, *(sizes.max(initial=0) for sizes in finite)])
+    if _distinct_tables(model) < 2 or largest > _LARGEST:
+        return None
+    slack = max(_ROUNDING * largest, _TOLERANCE / model.terms)
+    first, factors = starts(model.cards), list[Factors](model.counts)
+    own, shapes_left = np.zeros(first[-1]), 0
+    for batch in model.tables:
+        poll()
+        rests, parts = _projected(batch.weights)
+        if len(batch.shape) > 1:
+            factors.append(replace(batch, weights=_tied(rests, slack)))
+            shapes_left += len(np.unique(row_keys(np.sort(flat_rows(factors[-1].weights)))))
+        for variables, part in zip(batch.scopes.T, parts, strict=True):
+            for value, weights in enumerate(part.T):
+                own += np.bincount(first[variables] + value, weights[batch.which], len(own))
+    if 2 * shapes_left > _distinct_tables(model):
+        return None
+    constants, degrees = [], model.degrees
+    for variables in runs(model.cards):
+        weights = own[first[variables, None] + np.arange(model.cards[variables[0]])]
+        tops = np.nan_to_num(weights.max(axis=1), neginf=0)
+        weights = _tied(weights - tops[:, None], slack * degrees[variables].mean())
+        factors.append(TableFactors(weights, ints(range(len(tops))), ints(variables[:, None])))
+        constants += tops.tolist()
+    result = normalize(model.having(factors, *constants), poll=poll)
+    return result if 2 * _distinct_tables(result) <= _distinct_tables(model) else None
+
+
+def _projected(tables: Array) -> tuple[Array, list[Array]]:
+    """What is left of each table, and for each axis the log weights of its values that were taken."""
+    shape, rests = tables.shape[1:], flat_rows(tables).copy()
+    if len(shape) == 1:
+        return rests, [tables]
+    parts, patterns = np.zeros((len(tables), sum(shape))), list(runs(row_keys(rests > -np.inf)))
+    if math.prod(shape) <= _MOST_CELLS and len(patterns) <= _MOST_ZERO_PATTERNS:
+        values = np.hstack(
+            [np.eye(size)[axis] for size, axis in zip(shape, grid(shape).T, strict=True)]
+        )
+        for rows in patterns:
+            possible = rests[rows[0]] > -np.inf
+            parts[rows] = rests[rows][:, possible] @ np.linalg.pinv(values[possible], 1e-9).T
+        rests -= parts @ values.T
+    return rests.reshape(tables.shape), np.split(parts, starts(shape)[1:-1], axis=1)
+
+
+def _tied(weights: Array, slack: float) -> Array:
+    """With each run of close values as its median, unless that would move one by over `slack`."""
+    finite, tied = weights > -np.inf, weights.copy()
+    ordered = np.sort(weights[finite])
+    (firsts,) = np.nonzero(np.diff(ordered, prepend=-np.inf) > slack)
+    medians = ordered[(firsts + np.append(firsts[1:], len(ordered))[: len(firsts)]) // 2]
+    nearest = medians[np.searchsorted(ordered[firsts], weights[finite], "right") - 1]
+    tied[finite] = np.where(abs(nearest - weights[finite]) <= slack, nearest, weights[finite])
+    return tied
+
+
+# Counts see only which weights are zero. What is left is the same model, but for fewer tables.
+GAUGE = Strategy(_propose, lambda problem: not problem.model.semiring.exact, decisive=True)

@@ -1,0 +1,140 @@
+"""Runs the recursion of `situations` from each tally, under the schedule that costs least.
+
+Which states it reaches is hard to foresee. So the cost is measured on smaller populations of the
+same kinds, each twice the size of the last, and extrapolated.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.errors import LimitError
+from orbitlift.exact.problem import new_seed
+from orbitlift.exact.solve.individuals.classes import Classes
+from orbitlift.exact.solve.individuals.kinds import Population
+from orbitlift.exact.solve.individuals.pairs import MisfitError
+from orbitlift.exact.solve.individuals.situations import Rules, schedules
+from orbitlift.graph.arrays import Array, ints
+from orbitlift.graph.semiring import Semiring
+from orbitlift.runtime.budget import Budget, format_size
+
+_RECURSIONS = {
+    "sum": _native.individuals.SumRecursion,
+    "max": _native.individuals.MaxRecursion,
+    "integers": _native.individuals.CountRecursion,
+}
+BYTES_PER_STATE = 56
+_TRIAL_WORK = 1e7  # about a twentieth of a second
+_TRIAL_TALLIES = 1e5
+_STEEPEST_POLYNOMIAL = 2**6  # growth for twice the size; any faster is taken to be exponential
+
+
+@dataclass(frozen=True, eq=False)
+class Counters:
+    rules: Rules
+    classes: Classes
+    semiring: Semiring
+    work: float = 0
+    states: float = 0
+
+    @classmethod
+    def plan(cls, population: Population, classes: Classes, budget: Budget) -> Counters:
+        """Raises `MisfitError` if no schedule has few enough situations."""
+        found = []
+        for schedule in schedules(population):
+            with suppress(MisfitError):
+                rules = Rules(population, classes, schedule)
+                found.append(cls(rules, classes, population.pairs.semiring)._estimated(budget))
+                if rules.independent or found[-1].work < _TRIAL_WORK / 10:
+                    break
+        if not found:
+            raise MisfitError
+        return min(found, key=lambda counters: counters.work)
+
+    def solve(self, loads: Array, uses: bool, keep: bool, budget: Budget) -> Solved:
+        """With the expected `uses` of labels, if wanted. To draw, it must `keep` its states."""
+        native, (starts, tally, times) = self._native(), self._starts(loads)
+        if native.explore(starts, budget.memory / BYTES_PER_STATE, math.inf, budget.poll)[0] < 0:
+            limit = format_size(budget.memory)
+            raise LimitError(f"the tallies outgrew the memory limit of {limit}; raise it")
+        labels, semiring = len(self.rules.labels) if uses else 0, self.semiring
+        totals = np.array(native.solve(labels, keep, budget.poll), semiring.dtype)
+        weights, used = semiring.ones(loads.shape[1]), np.zeros((loads.shape[1], labels))
+        semiring.times.at(weights, tally, semiring.power(totals, times))
+        if labels:
+            np.add.at(used, tally, native.uses().reshape(-1, labels) * times[:, None])
+        return Solved(self, native, weights, used.T)
+
+    def situations(self, classes: Array) -> Array:
+        """Rows of everybody's situations, whose turns together draw all links."""
+        waiting, done = self._first_situations()
+        if not self.rules.independent:
+            return ints(np.where(waiting >= 0, waiting, done)[classes][None])
+        (movers,) = np.nonzero(waiting[classes] >= 0)
+        rows = np.tile(done[classes], (len(movers), 1))
+        rows[np.arange(len(movers)), movers] = waiting[classes[movers]]
+        return ints(rows)
+
+    def _native(self) -> Any:
+        return _RECURSIONS[self.semiring.name](*self.rules.for_native())
+
+    def _first_situations(self) -> Array:
+        classes = range(len(self.classes))
+        return np.array([[self.rules.start(c, waits) for c in classes] for waits in (True, False)])
+
+    def _starts(self, loads: Array) -> tuple[Array, Array, Array]:
+        """Rows of the situations' loads. Each counts so many times towards one of the tallies."""
+        waiting, done = self._first_situations()
+        starts = np.zeros((loads.shape[1], self.rules.size), np.int32)
+        if not self.rules.independent:
+            starts[:, np.where(waiting >= 0, waiting, done)] = loads.T
+            return starts, np.arange(len(starts)), np.ones(len(starts), np.int64)
+        starts[:, done] = loads.T
+        mover, tally = np.nonzero((loads > 0) & (waiting >= 0)[:, None])
+        starts, rows = starts[tally], np.arange(len(tally))
+        starts[rows, done[mover]] -= 1
+        starts[rows, waiting[mover]] = 1
+        return starts, tally, loads[mover, tally]
+
+    def _estimated(self, budget: Budget) -> Counters:
+        native, sizes = self._native(), self.classes.sizes
+        halvings = max(int(sizes.max()).bit_length() - 2, 0)
+        size, growth = np.array([1.0, _TRIAL_WORK]), np.full(2, 2.0 * _STEEPEST_POLYNOMIAL)
+        for trial, left in enumerate(range(halvings, -1, -1)):
+            smaller = np.ceil(sizes / 2**left).astype(int).tolist()
+            found = -1, 0
+            if self.classes.count(smaller) <= _TRIAL_TALLIES:
+                starts = self._starts(self.classes.all_loads(smaller))[0]
+                found = native.explore(
+                    starts, budget.memory / BYTES_PER_STATE, _TRIAL_WORK, budget.poll
+                )
+            if found[0] < 0:
+                left += 1
+                break
+            growth = np.maximum(np.divide(found, size), 1) if trial else growth
+            size = np.maximum(found, 1.0)
+            if trial and size[1] * min(growth[1], _STEEPEST_POLYNOMIAL) > _TRIAL_WORK:
+                break
+        steps = 2.0 ** (left + 1) - 2 if growth[1] > _STEEPEST_POLYNOMIAL else left
+        states, work = np.exp(np.minimum(np.log(size) + steps * np.log(growth), 600)).tolist()
+        return Counters(self.rules, self.classes, self.semiring, work, states)
+
+
+@dataclass(frozen=True)
+class Solved:
+    counters: Counters
+    native: Any
+    weights: Array
+    """Of all links that feed counters and of the counters themselves, for each tally."""
+    uses: Array
+    """How many links have each label on average, given each tally."""
+
+    def draw(self, classes: Array, rng: np.random.Generator, budget: Budget) -> Array:
+        """Given everybody's class: for each link its label, whose turn it was, and the partner."""
+        return self.native.draw(self.counters.situations(classes), new_seed(rng), budget.poll)

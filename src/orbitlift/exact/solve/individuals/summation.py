@@ -1,0 +1,139 @@
+"""The step for a model of individuals.
+
+Z is a sum over tallies of three weights: that of the individuals' own tables and the corrections,
+that of the usual tables between pairs, and that of the links that feed counters. Given the tally
+and the states of its two ends, a link does not depend on who those are.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from orbitlift.exact.problem import Answer, Problem
+from orbitlift.exact.solve.individuals import links
+from orbitlift.exact.solve.individuals.attributes import Attributes
+from orbitlift.exact.solve.individuals.counters import BYTES_PER_STATE, Counters
+from orbitlift.exact.solve.individuals.posterior import Posterior
+from orbitlift.exact.solve.individuals.sweep import Sweep
+from orbitlift.exact.step import Cost, Step
+from orbitlift.graph.arrays import Array
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.display import counted
+
+_SECONDS_PER_WORK = 1.2e-8  # of the recursion, forward and back
+_SECONDS_PER_CELL = 3e-8  # of the sweep, for each state
+_SECONDS_PER_MARK = 5e-9  # for each such cell, when pairs are wanted
+_SECONDS_PER_TURN = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Individuals(Step):
+    problem: Problem
+    attributes: Attributes
+    counters: Counters | None
+    name = "individuals"
+
+    @property
+    def cost(self) -> Cost:
+        problem, model, pairs = self.problem, self.problem.model, self.attributes.population.pairs
+        cells, states = self.attributes.cells, int(pairs.states.max())
+        work, nodes, labels = 0.0, 0.0, 0
+        if self.counters:
+            work, nodes = self.counters.work, self.counters.states
+            labels = len(self.counters.rules.labels) if problem.marginals else 0
+        classes = len(self.attributes.classes)
+        seconds = _SECONDS_PER_CELL * (states * sum(cells) + classes**2 * cells[-1] / 2)
+        seconds += _SECONDS_PER_WORK * work * (1 + labels / 10)
+        kept = sum(cells) if problem.marginals or problem.states else 0
+        memory = (
+            8 * (1 + states) * (4 * max(cells) + (2 + labels) * kept) + 24 * classes * cells[-1]
+        )
+        if problem.marginals and any(
+            p.inner.size and p.heads[0] != pairs.nobody for p in pairs.placed
+        ):
+            marks = classes + states * len(self.attributes.turns)
+            seconds += _SECONDS_PER_MARK * marks * states * sum(cells)
+            memory += 8 * marks * (4 * max(cells) + 2 * (2 + labels) * marks)
+        memory += BYTES_PER_STATE * nodes
+        if model.semiring.exact:
+            digits = model.log_states / 50
+            seconds, memory = seconds * (8 + digits), memory + 8 * digits * max(cells)
+        seconds += _SECONDS_PER_TURN * len(cells) + 2e-8 * model.size
+        return Cost(seconds, memory, 2e-7 * model.size + 2e-4)
+
+    def describe(self) -> str:
+        population = self.attributes.population
+        pairs = population.pairs
+        kinds = len(set(population.kind[: pairs.nobody].tolist()))
+        words = partial(_in_words, pairs.semiring.zero)
+        counters = Counter(map(words, pairs.dissection.counters)).most_common()
+        exceptions = sum(len(correction.pairs) for correction in population.corrections)
+        parts = [f"{counted(pairs.nobody, 'individual')} of {counted(kinds, 'kind')}"]
+        parts += [f"{counted(number, 'counter')} for {rule}" for rule, number in counters[:3]]
+        parts += [counted(len(counters) - 3, "more sort") + " of counter"] if counters[3:] else []
+        if self.attributes.turns:
+            parts.append(f"{len(self.attributes.turns):,} with weights of their own")
+        if exceptions:
+            parts.append(f"{counted(exceptions, 'pair')} unlike the rest")
+        return f"{', '.join(parts)}; take one at a time, and count the others by situation"
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        budget.report("summing over individuals")
+        problem, semiring = self.problem, self.problem.model.semiring
+        sweep = Sweep(self.attributes, problem.marginals or problem.states, budget)
+        weights = semiring.times(sweep.weights, self._usual_weights(sweep.loads, budget))
+        (alive,), solved = np.nonzero(weights != semiring.zero), None
+        if self.counters and len(alive):
+            solved = self.counters.solve(
+                sweep.loads[:, alive], problem.marginals, problem.states, budget
+            )
+            weights[alive] = semiring.times(weights[alive], solved.weights)
+        total = semiring.multiply(semiring.add_up(weights), problem.model.constant)
+        if semiring.exact:
+            corrections = self.attributes.population.corrections
+            return Answer(total // math.prod(c.divisor ** len(c.pairs) for c in corrections))
+        if total == semiring.zero:
+            return Answer(total)
+        posterior = Posterior(self.attributes, semiring, sweep, weights, alive, solved)
+        beliefs = posterior.beliefs(budget) if problem.marginals else None
+        return Answer(total, beliefs, posterior.draw if problem.states else None)
+
+    def _usual_weights(self, loads: Array, budget: Budget) -> Array:
+        """For each tally: of the usual tables that feed no counter, and of the totals."""
+        population, classes = self.attributes.population, self.attributes.classes
+        pairs, semiring = population.pairs, self.problem.model.semiring
+        examples, weights = np.array(population.examples), semiring.ones(loads.shape[1])
+        for one, other in combinations_with_replacement(range(len(classes)), 2):
+            budget.poll()
+            kinds = classes.kind[[one, other]]
+            if bundle := population.usual[tuple(kinds)]:
+                weight = pairs.table(bundle, *examples[kinds])[tuple(classes.state[[one, other]])]
+                times = (
+                    loads[one] * (loads[one] - 1) // 2
+                    if one == other
+                    else loads[one] * loads[other]
+                )
+                weights = semiring.times(weights, semiring.power(weight, times))
+        for total, amounts in zip(pairs.dissection.totals, population.amounts, strict=True):
+            held = amounts[examples[classes.kind], classes.state] @ loads
+            weights = semiring.times(weights, total.weights[total.which[0], held])
+        return weights
+
+
+def _in_words(zero: Any, counter: links.Counter) -> str:
+    allowed = [count for count, weight in enumerate(counter) if weight != zero]
+    least, most = allowed[0], allowed[-1]
+    if len({counter[count] for count in allowed}) > 1 or most - least >= len(allowed):
+        return "a weighted count"
+    if most == len(counter) - 1:
+        return f"at least {least}"
+    if least == most:
+        return f"exactly {most}"
+    return f"{least} to {most}" if least else f"at most {most}"

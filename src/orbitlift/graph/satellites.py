@@ -1,0 +1,60 @@
+"""Satellites: the small connected sets of light variables, sorted by their factors.
+
+In a relational model an individual's own variables are in a factor with everybody, and a relation's
+are in a few. So the degrees have a wide gap, and those below it are called light. Since that rule
+looks at degrees alone, every symmetry maps light variables to light ones. Native code floods each
+connected set of light variables, and spells out its factors with the variables numbered as they are
+met. Sets with the same spelling have the same table, so the first of them can stand for all.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.graph.arrays import Array, starts
+from orbitlift.graph.factors import Factors, Model
+from orbitlift.graph.native import native_model
+from orbitlift.runtime.budget import Poll
+
+MOST_DEGREE = 64  # of a light variable
+_MOST_CELLS = 2**14  # of the table on a satellite and what it hangs on
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Satellites with the same factors, one to a row."""
+
+    inner: Array
+    outer: Array
+    """The variables that each hangs on."""
+    factors: list[Factors]
+    """Those of the first row, one to a batch."""
+
+    @property
+    def variables(self) -> Array:
+        """Of the first row, the outer ones first."""
+        return np.concatenate([self.outer[0], self.inner[0]])
+
+
+def find_satellites(model: Model, light: Array, most_patterns: int, poll: Poll) -> list[Pattern]:
+    """Leaves out those with large tables, and finds none if there are too many patterns."""
+    found = _native.structure.find_satellites(
+        native_model(model), light, _MOST_CELLS, most_patterns, poll
+    )
+    firsts, patterns = starts([len(batch.which) for batch in model.factors]), []
+    for inner, rows, factors in found:
+        owners = np.searchsorted(firsts, factors, side="right") - 1
+        own = [model.factors[b].take([f - firsts[b]]) for b, f in zip(owners, factors, strict=True)]
+        patterns.append(Pattern(rows[:, :inner], rows[:, inner:], own))
+    return patterns
+
+
+def gaps(degrees: Array) -> list[tuple[float, int]]:
+    """The ratio of each light degree to the next one that occurs, and that degree; widest first."""
+    (present,) = np.nonzero(np.bincount(degrees))
+    pairs = zip(present[:-1].tolist(), present[1:].tolist(), strict=True)
+    found = [(upper / max(lower, 1), lower) for lower, upper in pairs if lower <= MOST_DEGREE]
+    return sorted(found, key=lambda gap: -gap[0])
