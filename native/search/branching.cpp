@@ -40,19 +40,24 @@ std::vector<Branch> by_orbit(const std::vector<int>& literals, const ComponentSy
   return branches;
 }
 
-// A branch for each number of `chosen` and its likes that hold, if they are interchangeable.
-std::vector<Branch> by_count(int chosen, std::vector<int> likes, ComponentSymmetry* symmetry,
-                             Poll& poll) {
+// A branch for each number of the literals that hold.
+std::vector<Branch> by_count(const std::vector<int>& literals) {
+  std::vector<Branch> branches;
+  for (int holding = static_cast<int>(literals.size()); holding >= 0; --holding) {
+    branches.push_back({literals, holding});
+  }
+  return branches;
+}
+
+// Those of `literals` that are in the orbit of `chosen`, if they are interchangeable; or it alone.
+std::vector<int> likes_of(int chosen, std::vector<int> literals, ComponentSymmetry* symmetry,
+                          Poll& poll) {
   const auto unlike = [&](int l) {
     return !symmetry || symmetry->orbit_of(l) != symmetry->orbit_of(chosen);
   };
-  likes.erase(std::remove_if(likes.begin(), likes.end(), unlike), likes.end());
-  if (likes.size() < 2 || !symmetry->interchangeable(likes, poll)) likes = {chosen};
-  std::vector<Branch> branches;
-  for (int holding = static_cast<int>(likes.size()); holding >= 0; --holding) {
-    branches.push_back({likes, holding});
-  }
-  return branches;
+  literals.erase(std::remove_if(literals.begin(), literals.end(), unlike), literals.end());
+  if (literals.size() < 2 || !symmetry->interchangeable(literals, poll)) return {chosen};
+  return literals;
 }
 
 }  // namespace
@@ -121,7 +126,7 @@ std::vector<Branch> Brancher::choose(Propagator& state, const Component& compone
     };
     const int best = *std::max_element(literals.begin(), literals.end(),
                                        [&](int a, int b) { return rank(a) < rank(b); });
-    return by_count(best, literals, symmetry, poll);
+    return by_count(likes_of(best, literals, symmetry, poll));
   }
 
   int best = -1;
@@ -135,6 +140,10 @@ std::vector<Branch> Brancher::choose(Propagator& state, const Component& compone
   }
   std::vector<int> options;
   state.each_option(best, [&](int literal) { options.push_back(literal); });
+  if (symmetry && options.size() == 2) {
+    const auto alike = symmetry->interchangeable_with(options[0], poll);
+    if (!alike.empty()) return by_count(alike);
+  }
   return by_orbit(options, symmetry);
 }
 

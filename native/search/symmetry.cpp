@@ -139,6 +139,39 @@ int ComponentSymmetry::orbit_of(int literal) const {
   return 2 * found_.orbits().orbit_of(vertex < 0 ? ~vertex : vertex) + (vertex < 0);
 }
 
+// Singling out the literal parts its orbit into cells, one of which may be the rest of such a set.
+// An edge of an undirected graph lies in the stars of both its ends, so a second literal is singled
+// out to choose between them.
+std::vector<int> ComponentSymmetry::interchangeable_with(int literal, Poll& poll) {
+  constexpr std::size_t kFewest = 5, kMostCells = 4;
+  if (found_.log_order() < std::lgamma(kFewest + 1.0) - 1e-6) return {};
+  if (vertex_of_[literal] < 0) literal = literal_of_[~vertex_of_[literal]];
+  if (partition_.cell_size(partition_.cell_of(vertex_of_[literal])) == 1) return {};
+  const int mark = partition_.mark();
+  std::vector<std::vector<int>> candidates;
+  for (std::vector<int> fixed{literal}; fixed.size() <= 2;) {
+    partition_.individualize(vertex_of_[fixed.back()]);
+    std::map<std::pair<int, int>, std::vector<int>> cells;  // the smallest first
+    for (const int other : literal_of_) {
+      if (other < 0 || orbit_of(other) != orbit_of(literal)) continue;
+      const int cell = partition_.cell_of(vertex_of_[other]), size = partition_.cell_size(cell);
+      if (size > 1) cells.try_emplace({size, cell}, fixed).first->second.push_back(other);
+    }
+    if (cells.empty()) break;
+    std::size_t taken = 0;
+    for (const auto& [place, members] : cells) {
+      if (members.size() >= kFewest && ++taken <= kMostCells) candidates.push_back(members);
+    }
+    fixed.push_back(cells.begin()->second.back());
+  }
+  partition_.undo(mark);
+  poll.tick(partition_.take_work());
+  for (auto& candidate : candidates) {
+    if (interchangeable(candidate, poll)) return std::move(candidate);
+  }
+  return {};
+}
+
 bool ComponentSymmetry::interchangeable(const std::vector<int>& literals, Poll& poll) {
   const int count = static_cast<int>(literals.size());
   if (found_.log_order() < std::lgamma(count + 1.0) - 1e-6) return false;

@@ -28,6 +28,8 @@ class ComponentSymmetry {
   int orbit_of(int literal) const;
   // Whether symmetries permute the literals, which are of one orbit, in every possible way.
   bool interchangeable(const std::vector<int>& literals, Poll& poll);
+  // Several such literals, one of them on this literal's two-valued variable; or none.
+  std::vector<int> interchangeable_with(int literal, Poll& poll);
 
  private:
   void build_graph(Propagator& state, const Component& component);

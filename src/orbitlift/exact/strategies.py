@@ -19,8 +19,10 @@ class Strategies:
 
 
 STRATEGIES = Strategies(
+    "solve.individuals.proposal:EARLY_INDIVIDUALS",
     "reduce.peel:PEEL",
     "solve.elimination:ELIMINATION",
+    "reduce.merge:MERGE",
     "reduce.split:SPLIT",
     "reduce.gauge:GAUGE",
     "solve.individuals.proposal:INDIVIDUALS",

@@ -1,13 +1,14 @@
 """Hands a model to the native code."""
 
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from orbitlift import _native
-from orbitlift.graph.arrays import flat_rows, ints
-from orbitlift.graph.factors import CountFactors, Model
+from orbitlift.graph.arrays import Array, flat_rows, ints
+from orbitlift.graph.factors import CountFactors, Model, TableFactors
 
 SECONDS_PER_WORK = 8e-9
 """Native loops count their work, which unlike time is the same in every run."""
@@ -36,3 +37,10 @@ def native_model(model: Model) -> _native.model.Model:
         for batch in logs.factors
     ]
     return _native.model.Model(ints(model.cards), batches)
+
+
+def components(size: int, joins: Iterable[Array]) -> Array:
+    """The connected component of each of `size` points, where each row of `joins` is connected."""
+    factors = (TableFactors.sharing(np.zeros(1), rows) for rows in joins)
+    model = Model(ints(np.ones(size))).having(factors)
+    return _native.structure.find_components(native_model(model))

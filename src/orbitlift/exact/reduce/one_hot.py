@@ -61,7 +61,7 @@ def _propose(problem: Problem, context: Context) -> OneHot | None:
         return None
     indicators = context.once("indicators", model, lambda: _indicators(model))
     child = INDIVIDUALS.propose(problem.on(replace(indicators, semiring=model.semiring)), context)
-    return child and OneHot(model.cards, child)
+    return OneHot(model.cards, child) if child else None
 
 
 def _indicators(model: Model) -> Model:

@@ -26,6 +26,7 @@ from orbitlift.runtime.display import counted
 _QUICK_WORK, _THOROUGH_WORK = 1e5, 6e7  # on an order: under a millisecond, and half a second
 _SECONDS_PER_CELL = 6e-10
 _SECONDS_PER_FACTOR = 1e-6
+_WIDE, _SECONDS_PER_COUNTER = 8, 1e-4  # to order the chain of a wide count factor, where it is hard
 _SLOWER_FOR_COUNTS, _SLOWER_FOR_MARGINALS = 12, 3
 _BYTES_PER_WEIGHT, _BYTES_PER_COUNT = 8, 32  # a count that outgrows a word takes its bits too
 
@@ -194,7 +195,10 @@ def tables_of(model: Model, context: Context) -> LazyTables:
     return context.once("tables", model, lambda: LazyTables.of(model))
 
 
-def _propose(problem: Problem, context: Context) -> Eliminate:
+def _propose(problem: Problem, context: Context) -> Eliminate | None:
+    wide = sum(batch.scopes.size for batch in problem.model.counts if batch.scopes.shape[1] > _WIDE)
+    if context.to_beat < _SECONDS_PER_COUNTER * wide:
+        return None
     return Eliminate(Elimination.plan(tables_of(problem.model, context), problem, context.budget))
 
 

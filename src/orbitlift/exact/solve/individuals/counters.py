@@ -64,7 +64,7 @@ class Counters:
             limit = format_size(budget.memory)
             raise LimitError(f"the tallies outgrew the memory limit of {limit}; raise it")
         labels, semiring = len(self.rules.labels) if uses else 0, self.semiring
-        totals = np.array(native.solve(labels, keep, budget.poll), semiring.dtype)
+        totals: Array = np.array(native.solve(labels, keep, budget.poll), semiring.dtype)
         weights, used = semiring.ones(loads.shape[1]), np.zeros((loads.shape[1], labels))
         semiring.times.at(weights, tally, semiring.power(totals, times))
         if labels:

@@ -12,11 +12,9 @@ from itertools import combinations
 
 import numpy as np
 
-from orbitlift import _native
 from orbitlift.exact.solve.individuals.links import Dissection, Links
-from orbitlift.graph.arrays import Array, codes, distinct, ints, scramble
-from orbitlift.graph.factors import Model, TableFactors
-from orbitlift.graph.native import native_model
+from orbitlift.graph.arrays import Array, codes, distinct, scramble
+from orbitlift.graph.native import components
 
 _SIGNATURE_BITS = 20  # few enough that their sums do not overflow
 
@@ -39,16 +37,16 @@ class Grouping:
                 signature += uses * _signature(links, axis)
         crowded = [links.anchors for links in dissection.links if links.anchors.shape[1] > 2]
         joins = [_companions(crowded, degree)]
-        owner = _components(size, joins)
+        owner = components(size, joins)
         # What still spans three, and is too rare to be between pairs, lies within one individual.
         rare = (rows for rows in crowded if len(rows) <= size)
         joins += [rows[(np.diff(np.sort(owner[rows])) > 0).sum(axis=1) > 1] for rows in rare]
-        owner = _components(size, joins)
+        owner = components(size, joins)
         return cls(owner, np.lexsort((_sides(owner, signature, crowded), signature, owner)))
 
     def joining(self, pairs: Array, kind: Array) -> Grouping:
         """With each of some disjoint pairs of individuals as one."""
-        owner = _components(self.owner.max() + 1, [pairs])[self.owner]
+        owner = components(self.owner.max() + 1, [pairs])[self.owner]
         return Grouping(owner, np.lexsort((np.argsort(self.order), kind[self.owner], owner)))
 
 
@@ -79,9 +77,3 @@ def _sides(owner: Array, signature: Array, crowded: list[Array]) -> Array:
             side[rows[(rows == row).any(axis=1)]] = True
         side[[row, column]] = False, True
     return side
-
-
-def _components(size: int, joins: list[Array]) -> Array:
-    factors = (TableFactors.sharing(np.zeros(1), rows) for rows in joins)
-    model = Model(ints(np.ones(size))).having(factors)
-    return _native.structure.find_components(native_model(model))

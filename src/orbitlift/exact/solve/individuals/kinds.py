@@ -17,7 +17,7 @@ import numpy as np
 
 from orbitlift.exact.solve.individuals.grouping import Grouping
 from orbitlift.exact.solve.individuals.links import Dissection
-from orbitlift.exact.solve.individuals.pairs import Build, MisfitError, Pairs
+from orbitlift.exact.solve.individuals.pairs import FEWEST_ALIKE, Build, MisfitError, Pairs
 from orbitlift.graph.arrays import Array, distinct_rows, flat_rows, ints, row_keys, runs
 from orbitlift.graph.semiring import Semiring
 from orbitlift.runtime.budget import Budget
@@ -70,14 +70,17 @@ def populations(dissection: Dissection, budget: Budget) -> Iterator[Population]:
             return
         amounts, joined, seen = _amounts(pairs), None, set[bytes]()
         builds = {build: number for number, build in enumerate(dict.fromkeys(pairs.builds))}
-        colours = [[builds[build] for build in pairs.builds], flat_rows(amounts.swapaxes(0, 1))]
+        colours = [
+            ints([builds[build] for build in pairs.builds]),
+            flat_rows(amounts.swapaxes(0, 1)),
+        ]
         colour = distinct_rows(np.column_stack(colours))[1]
         for slack in sorted({0, 2, pairs.size // 16, pairs.size // 4}):
             apart = colour.copy()
             for _ in range(2):
                 budget.poll()
                 kind = _cluster(pairs.bundle, apart, slack)
-                if kind is None or kind.tobytes() in seen:
+                if kind is None or np.bincount(kind).max() < FEWEST_ALIKE or kind.tobytes() in seen:
                     break
                 seen.add(kind.tobytes())
                 population, stubborn = _population(pairs, kind, amounts)

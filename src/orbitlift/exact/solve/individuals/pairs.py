@@ -23,6 +23,7 @@ from orbitlift.graph.arrays import Array, distinct, grid, ints, row_keys, runs, 
 from orbitlift.graph.semiring import Semiring
 from orbitlift.runtime.budget import Budget
 
+FEWEST_ALIKE = 3  # individuals in the largest kind; fewer leave nothing to gain
 _MOST_STATES, _MOST_COUNTERS = 64, 8  # of one individual
 _BYTES_PER_PAIR = 16
 
@@ -99,6 +100,8 @@ class Pairs:
         self._known: dict[Any, int] = {}
         numbers = {build: number for number, build in enumerate(dict.fromkeys(self.builds))}
         self._build_numbers = ints([numbers[build] for build in self.builds])
+        if np.bincount(self._build_numbers).max() < FEWEST_ALIKE:
+            raise MisfitError
         by_relation = defaultdict(list)
         for links in dissection.links:
             budget.poll()

@@ -54,7 +54,7 @@ class Posterior:
                 np.column_stack([mark[placed.tails], mark[placed.heads]])
             )
             tails, heads = placed.tails[examples], placed.heads[examples]
-            own, theirs = np.indices(placed.weights.shape[:3], sparse=True)[:2]
+            own, theirs, _ = np.ix_(*map(np.arange, placed.weights.shape[:3]))
             marks = mark[tails, None, None, None] + own, mark[heads, None, None, None] + theirs
             if heads[0] == pairs.nobody:
                 joint = singles[marks[0]]

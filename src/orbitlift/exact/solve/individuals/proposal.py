@@ -6,26 +6,23 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Problem
-from orbitlift.exact.solve.individuals.attributes import Attributes
-from orbitlift.exact.solve.individuals.counters import Counters
-from orbitlift.exact.solve.individuals.kinds import populations
-from orbitlift.exact.solve.individuals.links import dissections
-from orbitlift.exact.solve.individuals.pairs import MisfitError
-from orbitlift.exact.solve.individuals.summation import Individuals
 from orbitlift.runtime.budget import Budget
+
+if TYPE_CHECKING:
+    from orbitlift.exact.solve.individuals.summation import Individuals
 
 _MOST_TRIES = 6  # populations, each of which may take a few trials
 _GOOD_ENOUGH = 10  # proposals
+_MANY = 16  # counters, and literals in each
 
 
-def propose(problem: Problem, context: Context) -> Individuals | None:
-    model, budget = problem.model, context.budget
-    found = context.once(
-        ("individuals", model.semiring.name), model, lambda: _best(problem, budget)
-    )
+def _propose(problem: Problem, context: Context) -> Individuals | None:
+    what = "individuals", problem.model.semiring.name
+    found = context.once(what, problem.model, lambda: _best(problem, context.budget))
     return found and replace(found, problem=problem)
 
 
@@ -35,14 +32,20 @@ def _best(problem: Problem, budget: Budget) -> Individuals | None:
         steps.append(step)
         if step.cost.seconds < _GOOD_ENOUGH * problem.pass_seconds:
             break
-    return min(
-        steps, key=lambda it: (it.cost.memory > budget.memory, it.cost.seconds), default=None
-    )
+    steps.sort(key=lambda step: (step.cost.memory > budget.memory, step.cost.seconds))
+    return steps[0] if steps else None
 
 
 def _steps(problem: Problem, budget: Budget) -> Iterator[Individuals]:
-    for dissection in dissections(problem.model, budget.poll):
-        for population in populations(dissection, budget):
+    # Every model is shown to `EARLY_INDIVIDUALS`, and a small one should not wait for all this.
+    from orbitlift.exact.solve.individuals import kinds, links
+    from orbitlift.exact.solve.individuals.attributes import Attributes
+    from orbitlift.exact.solve.individuals.counters import Counters
+    from orbitlift.exact.solve.individuals.pairs import MisfitError
+    from orbitlift.exact.solve.individuals.summation import Individuals
+
+    for dissection in links.dissections(problem.model, budget.poll):
+        for population in kinds.populations(dissection, budget):
             with suppress(MisfitError):
                 attributes, counters = Attributes.plan(population, budget), None
                 if dissection.counters:
@@ -50,4 +53,12 @@ def _steps(problem: Problem, budget: Budget) -> Iterator[Individuals]:
                 yield Individuals(problem, attributes, counters)
 
 
-INDIVIDUALS = Strategy(propose, lambda problem: not problem.joints, 150, compacted=True)
+def _has_many_counters(problem: Problem) -> bool:
+    wide = (batch for batch in problem.model.counts if batch.scopes.shape[1] >= _MANY)
+    return not problem.joints and sum(len(batch.which) for batch in wide) >= _MANY
+
+
+INDIVIDUALS = Strategy(_propose, lambda problem: not problem.joints, 150, compacted=True)
+
+EARLY_INDIVIDUALS = Strategy(_propose, _has_many_counters, 150)
+"""Many wide counters make long chains of tables, for which no order is quick to find."""

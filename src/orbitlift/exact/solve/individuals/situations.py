@@ -32,7 +32,7 @@ Schedule = frozenset[End]
 """The ends in whose turns their relations are summed. Any other relation goes to the first end."""
 
 _MOST_BITS = 110  # of a state: two words, less what is lost by splitting no number between them
-_MOST_RULES = 10**5  # pairs of a situation and a stage, each of which takes some Python work
+_MOST_RULES = 5e4  # for a situation, a stage and an option; each takes some Python work
 
 
 class Situation(NamedTuple):
@@ -134,7 +134,10 @@ class Rules:
             for it in situations
         ]
         bits = sum(map(int.bit_length, [*self._most, len(stages) + 1]))
-        if bits > _MOST_BITS or len(situations) * len(stages) > _MOST_RULES:
+        options = sum(
+            len(self._pairs.relations[t.end.relation].options) for t in max(towards, key=len)
+        )
+        if bits > _MOST_BITS or len(situations) * len(stages) * options / len(kinds) > _MOST_RULES:
             raise MisfitError
         self._labels: dict[Label, int] = {}
         self._phases = list(self._make_phases())
@@ -185,7 +188,7 @@ class Rules:
         for place in places:
             counter = self._counters[kind][place]
             limits[place] = len(counter) - 1 if counter[-1] == self._semiring.zero else len(counter)
-        if math.prod(limits) > _MOST_RULES // 10:
+        if math.prod(limits) > _MOST_RULES / 10:
             raise MisfitError
         return product(*map(range, limits))
 

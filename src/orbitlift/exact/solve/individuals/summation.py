@@ -64,7 +64,7 @@ class Individuals(Step):
         memory += BYTES_PER_STATE * nodes
         if model.semiring.exact:
             digits = model.log_states / 50
-            seconds, memory = seconds * (8 + digits), memory + 8 * digits * max(cells)
+            seconds, memory = seconds * (6 + digits / 4), memory + 8 * digits * max(cells)
         seconds += _SECONDS_PER_TURN * len(cells) + 2e-8 * model.size
         return Cost(seconds, memory, 2e-7 * model.size + 2e-4)
 

@@ -106,7 +106,7 @@ class Sweep:
             parts = move.states, move.rows, move.columns, flow, move.chances(self._semiring, after)
             for state, rows, columns, mass, chances in zip(*parts, strict=True):
                 before = given[:, rows]
-                both = np.tensordot(mass, before, [(1, 2), (1, 2)])
+                both = np.tensordot(mass, before, ((1, 2), (1, 2)))
                 doubles[:, :known, known + state] = doubles[:, known + state, :known] = both
                 later[:known, :, :, _as_slice(columns)] += before[:, :, None] * chances
                 later[known + state][:, :, columns] = chances
@@ -158,13 +158,13 @@ class Sweep:
         """And the codes of the tallies after it."""
         attributes, semiring, who = self._attributes, self._semiring, turn.individual
         (states,) = np.nonzero(attributes.own[who] != semiring.zero)
-        rows = np.arange(len(table)).reshape(self._states[turn.before])
+        rows: Array = np.arange(len(table)).reshape(self._states[turn.before])
         if who in turn.before:
             rows = np.moveaxis(rows, turn.before.index(who), 0)[states].reshape(len(states), -1)
         else:
             rows = np.tile(rows.ravel(), (len(states), 1))
         shape = self._states[turn.after].tolist()
-        weights = semiring.times.outer(attributes.own[who, states], semiring.ones(shape))
+        weights: Array = semiring.times.outer(attributes.own[who, states], semiring.ones(shape))
         for other, correction in turn.corrections.items():
             along = [
                 size if each == other else 1 for each, size in zip(turn.after, shape, strict=True)

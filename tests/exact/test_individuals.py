@@ -1,0 +1,105 @@
+"""Every way in which a model is seen as individuals, under every schedule, gives right answers."""
+
+import itertools
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import orbitlift as ol
+from orbitlift.exact.problem import Problem
+from orbitlift.exact.solve.individuals.counters import Counters
+from orbitlift.exact.solve.individuals.pairs import MisfitError
+from orbitlift.exact.solve.individuals.proposal import _steps
+from orbitlift.exact.solve.individuals.situations import Rules, schedules
+from orbitlift.graph.factor_graph import model_of
+from orbitlift.graph.normalize import normalize
+from orbitlift.graph.semiring import INTEGERS, MAX, SUM
+from orbitlift.runtime.budget import Budget
+from tests.brute_force import assert_draws_follow
+from tests.exact.populations import CHANGES, RELATIONS, populations
+
+BUDGET = Budget.of(jobs=1)
+
+
+def steps(sketch, semiring, **wanted):
+    model = normalize(model_of(sketch.graph()).over(semiring))
+    found = _steps(Problem(model, **wanted), BUDGET) if model.constant != semiring.zero else []
+    for step in itertools.islice((step for step in found if step.cost.seconds < 0.01), 3):
+        population, classes = step.attributes.population, step.attributes.classes
+        if not step.counters:
+            yield step
+        for schedule in schedules(population) if step.counters else ():
+            with suppress(MisfitError):
+                counters = Counters(Rules(population, classes, schedule), classes, semiring)
+                if counters._estimated(BUDGET).work < 1e5:
+                    yield replace(step, counters=counters)
+
+
+def check(sketch, log_z, count, marginals, best, check_draws):
+    """Returns the steps that were checked."""
+    rng, summed = np.random.default_rng(0), list(steps(sketch, SUM, marginals=True, states=True))
+    for step in summed:
+        answer = step.run(BUDGET)
+        assert step.describe() and answer.total == pytest.approx(log_z, abs=1e-9)
+        if count:
+            assert answer.beliefs.variables == pytest.approx(marginals(), abs=1e-9)
+            check_draws(answer.draw(400, rng, BUDGET))
+    for step in steps(sketch, INTEGERS):
+        assert step.run(BUDGET).total == count
+    for step in steps(sketch, MAX, states=True) if count else ():
+        answer = step.run(BUDGET)
+        (weight,) = sketch.log_weights(answer.draw(1, rng, BUDGET))
+        assert answer.total == pytest.approx(best(), abs=1e-9) == weight
+    return summed
+
+
+@pytest.mark.parametrize(
+    ("relation", "size"), list(zip(RELATIONS, [4, 3, 3, 3, 3, 5], strict=True))
+)
+@settings(max_examples=10)
+@given(st.data(), st.sampled_from([None, *CHANGES]))
+def test_small_populations_equal_brute_force(relation, size, data, change):
+    sketch = data.draw(populations(relation, size, change))
+    assume(math.prod(sketch.cards) <= 2**14)
+    truth = sketch.solve()
+
+    def check_draws(draws):
+        assert_draws_follow(draws, sketch.cards, truth.chances)
+
+    found = check(
+        sketch, truth.log_z, truth.count, lambda: truth.marginals, truth.logs.max, check_draws
+    )
+    assume(
+        any(relation == "none" or (step.counters and step.counters.rules.labels) for step in found)
+    )
+
+
+@pytest.mark.parametrize("change", [None, *CHANGES])
+@settings(max_examples=10)
+@given(st.data(), st.sampled_from(RELATIONS))
+def test_larger_populations_and_near_misses_equal_elimination(change, data, relation):
+    sketch = data.draw(populations(relation, 8 if relation == "none" else 5, change))
+    oracle = ol.plan(sketch.graph(), method="elimination")
+    assume(oracle.seconds < 0.1)
+
+    def marginals():
+        return oracle.marginals().to_numpy()
+
+    def check_draws(draws):
+        """By Hoeffding's inequality, a right frequency is this far off once in 10^10 times."""
+        assert np.isfinite(sketch.log_weights(draws)).all()
+        seen = [
+            (draws[:, v] == x).mean() for v, card in enumerate(sketch.cards) for x in range(card)
+        ]
+        assert seen == pytest.approx(marginals(), abs=math.sqrt(12 / len(draws)))
+
+    def best():
+        return oracle.mpe().log_weight
+
+    found = check(sketch, oracle.log_partition(), oracle.count(), marginals, best, check_draws)
+    assume(any(step.attributes.population.sizes.max() > 1 for step in found))
