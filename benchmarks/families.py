@@ -19,6 +19,8 @@ class Ground:
 
     cards: list[int]
     tables: list[tuple[np.ndarray, np.ndarray]]
+    counts: list[tuple[np.ndarray, np.ndarray]]
+    """Likewise, the log weight for each number of a scope's variables that are 1."""
 
     def factors(self) -> list[tuple[np.ndarray, list[int]]]:
         return [(table, scope) for table, scopes in self.tables for scope in scopes.tolist()]
@@ -32,12 +34,15 @@ def ground(family: Family, size: int) -> Ground:
     """Variables and scopes come in a random order, so that no solver gets a hint."""
     model, rng = model_of(family(size)), np.random.default_rng(0)
     names = rng.permutation(model.size).astype(np.int32)
-    tables = []
-    for batch in model.tables:
+    tables, counts = [], []
+    for batch in model.factors:
         for which in np.unique(batch.which):
-            rows = rng.permutation(np.flatnonzero(batch.which == which))
-            tables.append((batch.weights[which], names[batch.scopes[rows]]))
-    return Ground(model.cards[np.argsort(names)].tolist(), tables)
+            scopes = names[batch.scopes[rng.permutation(np.flatnonzero(batch.which == which))]]
+            if batch in model.tables:
+                tables.append((batch.weights[which], scopes))
+            else:
+                counts.append((batch.weights[which], rng.permuted(scopes, axis=1)))
+    return Ground(model.cards[np.argsort(names)].tolist(), tables, counts)
 
 
 def two_holes(pigeons: int) -> ol.FactorGraph:

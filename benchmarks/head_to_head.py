@@ -5,22 +5,21 @@ import math
 from dataclasses import dataclass
 
 import orbitlift as ol
-from benchmarks import families, solvers
+from benchmarks import counted, families, solvers
 from benchmarks.harness import FULL_CAP, OUTPUT, ROOT, Bench, Result, figure, table
 
 Ladder = dict[int, Result]
-OURS_Z, OURS_MPE = "orbitlift, Z", "orbitlift, MPE"
-Z = {OURS_Z: solvers.our_z, "Ganak, Z": solvers.ganak_z, "pyAgrum, Z": solvers.agrum_z}
+OURS_Z, OURS_MPE, OURS_MARGINALS = "orbitlift, Z", "orbitlift, MPE", "orbitlift, marginals"
+Z = {
+    OURS_Z: solvers.our_z,
+    OURS_MARGINALS: solvers.our_z_and_marginals,
+    "Ganak, Z": solvers.ganak_z,
+    "pyAgrum, Z": solvers.agrum_z,
+}
 MPE = {OURS_MPE: solvers.our_mpe, "toulbar2, MPE": solvers.toulbar_mpe}
+ON_TABLES = (OURS_Z, "Ganak, Z", "pyAgrum, Z", *MPE)
+ON_COUNTERS = (OURS_Z, OURS_MARGINALS, "Ganak, Z")  # the other peers take only tables
 HOPELESS = 3  # caps
-METHOD = f"""\
-Each solver climbs a ladder of sizes on one thread, from the same shuffled ground factors, and
-building its model counts in its time. A ladder ends at its first failure, or before a rung that a
-power law through the last two puts past {HOPELESS} times the cap. A cell has the largest size
-solved, with `+` if the ladder ends there. A peer's cell adds its time over ours at the largest size
-that both solved, so under 1 is our loss. Answers are compared wherever two solvers finish. For MPE,
-pigeons gain from a seat, smokers would rather differ from friends, and triangles cost while edges
-gain, so that no best state is constant."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,11 @@ class Contest:
     model: families.Family
     sizes: list[int]
     mpe_model: families.Family | None = None
+    solvers: tuple[str, ...] = ON_TABLES
+
+
+def on_counters(title: str, model: families.Family, sizes: list[int]) -> Contest:
+    return Contest(title, model, sizes, solvers=ON_COUNTERS)
 
 
 CONTESTS = {
@@ -59,6 +63,24 @@ CONTESTS = {
     "rook": Contest("rook's graph, n x n", families.rook, [*range(3, 11)]),
     "latin": Contest("Latin squares", families.latin_squares, [3, 4, 5, 6, 7, 8, 12, 20]),
     "grid": Contest("random grid, n x n", families.grid, [6, 10, 13, 16, 19, 22, 25, 28, 40]),
+    "no-isolated": on_counters(
+        "graphs with no isolated node", counted.no_isolated, [8, 10, 12, 14, 16, 20, 100, 400, 1500]
+    ),
+    "no-empty-line": on_counters(
+        "matrices with no empty line", counted.no_empty_line, [6, 8, 10, 12, 14, 20, 100, 400, 1000]
+    ),
+    "derangements": on_counters(
+        "derangements", counted.derangements, [8, 10, 12, 14, 16, 20, 60, 200, 1000]
+    ),
+    "regular": on_counters(
+        "3-regular graphs", counted.regular, [6, 8, 10, 12, 14, 20, 100, 400, 1000]
+    ),
+    "some-friend": on_counters(
+        "smokers with some friend", counted.some_friend, [8, 10, 12, 14, 16, 20, 100, 1000, 2000]
+    ),
+    "desk-mates": on_counters(
+        "smokers as desk mates", counted.desk_mates, [6, 8, 10, 12, 14, 20, 100, 500, 1500]
+    ),
 }
 
 
@@ -89,10 +111,10 @@ def climb(bench: Bench, contest: Contest, solver: str) -> Ladder:
 
 
 def compete(bench: Bench, contest: Contest) -> dict[str, Ladder]:
-    ladders = {solver: climb(bench, contest, solver) for solver in Z | MPE}
+    ladders = {solver: climb(bench, contest, solver) for solver in contest.solvers}
     for size in contest.sizes:
         for rivals, tolerance in ((Z, 1e-6), (MPE, 1e-4)):  # toulbar2 rounds its costs
-            results = [ladders[solver][size] for solver in rivals if size in ladders[solver]]
+            results = [ladders[it][size] for it in rivals if size in ladders.get(it, ())]
             bench.check(f"{contest.title}, {size}", *results, tolerance=tolerance)
     return ladders
 
@@ -103,7 +125,7 @@ def cell(contest: Contest, ladders: dict[str, Ladder], solver: str) -> str:
         return "none"
     largest, ours = max(times), solved(ladders[OURS_Z if solver in Z else OURS_MPE])
     text = f"{largest:,}+" if largest == contest.sizes[-1] else f"{largest:,}"
-    if solver in (OURS_Z, OURS_MPE):
+    if solver in (OURS_Z, OURS_MPE, OURS_MARGINALS):
         return f"**{text}** in {figure(times[largest])} s"
     common = max(times.keys() & ours.keys(), default=None)
     return f"{text} ({figure(times[common] / ours[common])}x at {common:,})" if common else text
@@ -117,15 +139,17 @@ def run(bench: Bench) -> str:
     folder.mkdir(exist_ok=True)
     for name, contest in bench.chosen(CONTESTS).items():
         (folder / f"{name}.json").write_text(json.dumps(compete(bench, contest), default=vars))
-    rows, curves = [], {}
+    rows, curves = {ON_TABLES: [], ON_COUNTERS: []}, {}
     for name, contest in CONTESTS.items():
         if (path := folder / f"{name}.json").exists():
             ladders = {
                 solver: {int(size): Result(**fields) for size, fields in ladder.items()}
                 for solver, ladder in json.loads(path.read_text()).items()
             }
-            rows.append([contest.title, *(cell(contest, ladders, s) for s in ladders)])
+            rows[contest.solvers].append(
+                [contest.title, *(cell(contest, ladders, s) for s in ladders)]
+            )
             curves[contest.title] = {solver: solved(it) for solver, it in ladders.items()}
-    complete = bench.cap == FULL_CAP and len(rows) == len(CONTESTS)
+    complete = bench.cap == FULL_CAP and len(curves) == len(CONTESTS)
     plot(curves, bench.cap).savefig((ROOT / "docs/figures" if complete else OUTPUT) / "scaling.svg")
-    return f"{METHOD}\n\n{table(['Model', *Z, *MPE], rows)}"
+    return "\n\n".join(table(["Model", *names], own) for names, own in rows.items() if own)

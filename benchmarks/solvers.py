@@ -24,7 +24,9 @@ LIMITS = {"jobs": 1, "memory_limit": MEMORY_CAP, "time_limit": 4 * FULL_CAP}
 
 def load_orbitlift() -> None:
     """Makes the imports that a first query would."""
-    for module in ("orbitlift.api.queries", "orbitlift.formats.dimacs", "numpy.ma", "numpy.random"):
+    for module in ("api.queries", "formats.dimacs", "exact.solve.individuals.summation"):
+        importlib.import_module(f"orbitlift.{module}")
+    for module in ("numpy.ma", "numpy.random", "concurrent.futures"):
         importlib.import_module(module)
     list(STRATEGIES)
 
@@ -34,6 +36,8 @@ def factor_graph(model: Ground) -> ol.FactorGraph:
     graph.add_variables(range(len(model.cards)), model.cards[0])
     for table, scopes in model.tables:
         graph.add_factors(scopes, table, log=True)
+    for weights, scopes in model.counts:
+        graph.add_count_factors(scopes, [1] * scopes.shape[1], weights, log=True)
     return graph
 
 
@@ -49,6 +53,11 @@ def our_z(family: Family, size: int, method: str = "auto") -> Callable:
 
 def our_marginals(family: Family, size: int) -> Callable:
     return _ours(lambda plan: plan.marginals().to_numpy().ravel().tolist(), family, size)
+
+
+def our_z_and_marginals(family: Family, size: int) -> Callable:
+    """Its answer is Z, which the marginals' own pass has found."""
+    return _ours(lambda plan: (plan.marginals(), plan.log_partition())[1], family, size)
 
 
 def our_mpe(family: Family, size: int) -> Callable:
@@ -143,13 +152,22 @@ def ganak_z(family: Family, size: int) -> Callable:
 
 
 def _weighted_cnf(model: Ground) -> tuple[int, list[list[int]], dict[int, float], float]:
-    """A table's zeros become clauses, and each of its unusual weights one defined variable."""
+    """A table's zeros become clauses, and each of its unusual weights one defined variable.
+
+    A count factor must allow a range of counts, which clauses on its subsets then enforce.
+    """
     fresh, clauses, literals = itertools.count(1), [], []
     for card in model.cards:
         own = [next(fresh) for _ in range(1 if card == 2 else card)]
         literals.append([-own[0], own[0]] if card == 2 else own)
         if card != 2:
             clauses += [own, *([-a, -b] for a, b in itertools.combinations(own, 2))]
+    for weights, scopes in model.counts:
+        least, most = np.flatnonzero(weights == 0)[[0, -1]]
+        for scope in scopes.tolist():
+            ones = [literals[v][1] for v in scope]
+            clauses += map(list, itertools.combinations(ones, len(ones) - least + 1))
+            clauses += ([-x for x in some] for some in itertools.combinations(ones, most + 1))
     logs, log_scale = {}, 0.0
     for table, scope in model.factors():
         cells = list(itertools.product(*(literals[v] for v in scope)))

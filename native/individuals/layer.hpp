@@ -1,6 +1,7 @@
 // The states of one layer of the recursion, each packed into two words.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <stdexcept>
 #include <vector>
@@ -10,7 +11,7 @@ namespace orbitlift {
 struct Key {
   std::uint64_t low = 0, high = 0;
 
-  bool operator==(const Key& other) const { return low == other.low && high == other.high; }
+  bool operator==(const Key& other) const { return !((low ^ other.low) | (high ^ other.high)); }
   // Words wrap around, so a sum is right whenever all its fields end within their ranges.
   Key operator+(const Key& other) const { return {low + other.low, high + other.high}; }
   Key operator-(const Key& other) const { return {low - other.low, high - other.high}; }
@@ -41,20 +42,45 @@ struct Field {
 };
 
 // Numbers keys in the order that they come. Its hash table can be dropped and made again.
+//
+// The edges from one state lead to a *line*: keys that lie a fixed step apart. The layer knows
+// which of its keys came in such a line, so most of a long line needs no look at the table.
 class Layer {
  public:
+  explicit Layer(Key step = {}) : step_(step) { index(); }
+
   int size() const { return static_cast<int>(keys_.size()); }
   const Key& operator[](int number) const { return keys_[number]; }
 
-  // The key must have been inserted.
+  // -1 for a key that is missing.
   int find(const Key& key) const { return slots_[slot_of(key)]; }
 
-  void insert(const Key& key) {
-    if (4 * keys_.size() >= slots_.size()) index();
-    if (int& number = slots_[slot_of(key)]; number < 0) {
+  void insert(const Key& first, int length = 1) {
+    if (length > 1) length = each_part(first, length, [](int, int, int) {});
+    for (int i = 0; i < length; ++i) {
+      const Key key = first + step_ * i;
+      int& number = slots_[slot_of(key)];
+      if (number >= 0) continue;
       number = size();
+      in_line_.push_back(size() && keys_.back() + step_ == key ? in_line_.back() + 1 : 1);
       keys_.push_back(key);
+      if (4 * keys_.size() >= slots_.size()) index();
     }
+  }
+
+  // Goes back from the end of a line, and calls `visit` on each part whose numbers are consecutive:
+  // with its offset in the line, its first number and its length. Stops at a key that is missing,
+  // and returns the length that is left.
+  template <class Visit>
+  int each_part(const Key& first, int length, Visit visit) const {
+    while (length > 0) {
+      const int last = find(first + step_ * (length - 1));
+      if (last < 0) break;
+      const int part = std::min(length, in_line_[last]);
+      length -= part;
+      visit(length, last + 1 - part, part);
+    }
+    return length;
   }
 
   void index() {
@@ -68,6 +94,7 @@ class Layer {
   void drop_index() {
     slots_ = std::vector<int>();
     keys_.shrink_to_fit();
+    in_line_.shrink_to_fit();
   }
 
  private:
@@ -81,7 +108,9 @@ class Layer {
     return slot;
   }
 
+  Key step_;
   std::vector<Key> keys_;
+  std::vector<int> in_line_;  // how many keys up to each one form a line
   std::vector<int> slots_;
   int shift_ = 0;
 };

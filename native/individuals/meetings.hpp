@@ -48,6 +48,8 @@ class Meetings {
   struct Outcome {
     int partners, stage;
     Value weight;
+    int in_line =
+        1;  // how many outcomes up to this one have its stage, and so one partner more each
   };
 
   // `labels` is their number if their expected uses are wanted, and otherwise 0.
@@ -110,7 +112,9 @@ class Meetings {
     for (std::size_t place = outcomes_.size(); place > starts_.back(); --place) {
       if (outcomes_[place - 1].stage == stage) return place - 1;
     }
-    outcomes_.push_back({levels(), stage, S::zero()});
+    const Outcome& before = outcomes_.back();
+    outcomes_.push_back(
+        {levels(), stage, S::zero(), before.stage == stage ? before.in_line + 1 : 1});
     uses_.resize(uses_.size() + labels_);
     return outcomes_.size() - 1;
   }

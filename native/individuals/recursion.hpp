@@ -62,13 +62,14 @@ class Recursion {
       if (rules_.situations[i].stage >= 0) turns += starts[i];
     }
     forget_meetings(0);
-    layers_.assign(1, {});
+    layers_.assign(1, Layer());
     for (const Key& key : starts_) layers_[0].insert(key);
     double states = layers_[0].size();
     for (std::size_t at = 0; at <= turns * period(); ++at) {
-      Layer& next = layers_.emplace_back();
+      Layer& next = layers_.emplace_back(at % period() ? step_of(phase_at(at)) : Key());
       for (int i = 0; i < layers_[at].size(); ++i) {
-        each_edge(at, layers_[at][i], poll, [&](const Key& key, auto&&...) { next.insert(key); });
+        each_line(at, layers_[at][i], poll,
+                  [&](const Line& line) { next.insert(line.first, line.length); });
         const bool too_large = states + outcomes_ + next.size() > most_states;
         if (too_large || static_cast<double>(poll.work()) > most_work) return -1;
       }
@@ -129,9 +130,9 @@ class Recursion {
       Lottery<S> lottery(random);
       const Key before = key;
       Outcome chosen{};
-      each_edge(at, before, poll, [&](const Key& next, const Outcome& outcome, double ways) {
-        if (!lottery.leads(ways + outcome.weight + value_of(at + 1, next))) return;
-        key = next;
+      each_edge(at, before, poll, [&](int next, const Outcome& outcome, double ways) {
+        if (!lottery.leads(ways + outcome.weight + values_[at + 1][next])) return;
+        key = layers_[at + 1][next];
         chosen = outcome;
       });
       if (at % period() == 0) {
@@ -142,7 +143,7 @@ class Recursion {
         members[waiting].pop_back();
         continue;
       }
-      const auto& phase = rules_.phases[at % period() - 1];
+      const auto& phase = phase_at(at);
       auto& partners = members[phase.from];
       int left = static_cast<int>(partners.size());
       for (const int label : meetings_at(at, before).draw(chosen, random)) {
@@ -158,8 +159,16 @@ class Recursion {
 
  private:
   using Outcome = typename Meetings<S>::Outcome;
-  static constexpr int kWorkPerState = 6;     // beside one unit for each edge
-  static constexpr double kNegligible = -45;  // a term so far below the largest adds nothing
+  static constexpr int kWorkPerState = 20, kWorkPerLine = 5;  // beside one unit for each edge
+  static constexpr double kNegligible = -40;  // a term so far below the largest adds nothing
+
+  // Edges from one state, each with one partner more than the last.
+  struct Line {
+    Key first;
+    int length;
+    const Outcome* outcomes;
+    const Value* ways;  // to choose the partners
+  };
 
   struct Term {
     double log;
@@ -169,11 +178,13 @@ class Recursion {
 
   // The layers of a turn: one in which it is handed over, and then one for each phase.
   std::size_t period() const { return rules_.phases.size() + 1; }
+  const auto& phase_at(std::size_t at) const { return rules_.phases[at % period() - 1]; }
+  Key step_of(const typename Rules<S>::Phase& phase) const {
+    return loads_[phase.to].unit - loads_[phase.from].unit;
+  }
 
-  // Calls `visit` with each next state, the outcome that leads there, and the ways to choose its
-  // partners.
   template <class Visit>
-  void each_edge(std::size_t at, const Key& key, Poll& poll, Visit visit) {
+  void each_line(std::size_t at, const Key& key, Poll& poll, Visit visit) {
     const int stage = stage_.of(key);
     Key base = key - stage_.unit * stage;
     poll.tick(kWorkPerState);
@@ -185,24 +196,36 @@ class Recursion {
         base = base - loads_[waiting].unit + stage_.unit * rules_.situations[waiting].stage;
       }
       handover_.weight = weight;
-      return visit(base, handover_, S::one());
+      return visit(Line{base, 1, &handover_, &one_});
     }
-    const auto& phase = rules_.phases[at % period() - 1];
+    const auto& phase = phase_at(at);
+    const bool stay = phase.from == phase.to;
     const int load = loads_[phase.from].of(key);
     Meetings<S>& meetings = meetings_at(at, key);
     const std::size_t known = meetings.size();
-    const auto outcomes = meetings.between(phase.from == phase.to ? load : 0, load);
+    const auto outcomes = meetings.between(stay ? load : 0, load);
     outcomes_ += static_cast<double>(meetings.size() - known);
     poll.tick(outcomes.size() + kWorkPerState * (meetings.size() - known));
-    if (phase.from == phase.to) {
-      for (const Outcome& it : outcomes) visit(base + stage_.unit * it.stage, it, S::one());
-      return;
+    const Value* ways = stay ? nullptr : binomials_.row(load, outcomes.end()[-1].partners);
+    for (const Outcome* end = outcomes.end(); end != outcomes.begin();) {
+      const int length = stay ? 1 : end[-1].in_line;
+      end -= length;
+      poll.tick(kWorkPerLine);
+      const Key first = base + step_of(phase) * end->partners + stage_.unit * end->stage;
+      visit(Line{first, length, end, stay ? &one_ : ways + end->partners});
     }
-    const Value* ways = binomials_.row(load, outcomes.end()[-1].partners);
-    const Key move = loads_[phase.to].unit - loads_[phase.from].unit, unit = stage_.unit;
-    for (const Outcome& it : outcomes) {
-      visit(base + move * it.partners + unit * it.stage, it, ways[it.partners]);
-    }
+  }
+
+  // Calls `visit` with the number of each next state, the outcome that leads there, and the ways
+  // to choose its partners.
+  template <class Visit>
+  void each_edge(std::size_t at, const Key& key, Poll& poll, Visit visit) {
+    each_line(at, key, poll, [&](const Line& line) {
+      layers_[at + 1].each_part(line.first, line.length, [&](int offset, int next, int length) {
+        for (int i = 0; i < length; ++i)
+          visit(next + i, line.outcomes[offset + i], line.ways[offset + i]);
+      });
+    });
   }
 
   int next_turn(const Key& key) const {
@@ -213,19 +236,20 @@ class Recursion {
   }
 
   Value total(std::size_t at, const Key& key, double* uses, Poll& poll) {
+    const Value* values = values_[at + 1].data();
     Value sum = S::zero();
     if constexpr (std::is_same_v<S, LogSum>) {
       double top = kLogZero;
-      terms_.clear();
-      each_edge(at, key, poll, [&](const Key& next, const Outcome& outcome, double ways) {
-        const int place = layers_[at + 1].find(next);
-        const double log = ways + outcome.weight + values_[at + 1][place];
+      terms_.resize(std::max<std::size_t>(terms_.size(), layers_[at + 1].size()));
+      Term* last = terms_.data();
+      each_edge(at, key, poll, [&](int next, const Outcome& outcome, double ways) {
+        const double log = ways + outcome.weight + values[next];
         if (!(log - top > kNegligible)) return;
         top = std::max(top, log);
-        terms_.push_back({log, place, &outcome});
+        *last++ = {log, next, &outcome};
       });
       double shares = 0;
-      for (const Term& term : terms_) {
+      for (const Term& term : Span<Term>{terms_.data(), last}) {
         if (term.log - top <= kNegligible) continue;
         const double share = term.log == top ? 1 : std::exp(term.log - top);
         shares += share;
@@ -234,8 +258,8 @@ class Recursion {
       for (int label = 0; shares > 0 && label < labels_; ++label) uses[label] /= shares;
       sum = shares == 1 ? top : top + std::log(shares);
     } else {
-      each_edge(at, key, poll, [&](const Key& next, const Outcome& outcome, const Value& ways) {
-        const Value& rest = value_of(at + 1, next);
+      each_edge(at, key, poll, [&](int next, const Outcome& outcome, const Value& ways) {
+        const Value& rest = values[next];
         if (S::is_zero(rest)) return;
         Value term = outcome.weight;
         S::multiply(term, ways);
@@ -267,10 +291,6 @@ class Recursion {
     return product;
   }
 
-  const Value& value_of(std::size_t at, const Key& key) const {
-    return values_[at][layers_[at].find(key)];
-  }
-
   Meetings<S>& meetings_at(std::size_t at, const Key& key) {
     const std::size_t phase = at % period() - 1;
     const int stage = stage_.of(key);
@@ -294,6 +314,7 @@ class Recursion {
   double outcomes_ = 0;                                 // in all of those
   Binomials<S> binomials_;
   Outcome handover_{};
+  const Value one_ = S::one();
   std::vector<Key> starts_;
   std::vector<Layer> layers_;
   std::vector<std::vector<Value>> values_;

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orbitlift.errors import InputError
-from orbitlift.graph.arrays import Array, ints
+from orbitlift.graph.arrays import Array
 from orbitlift.graph.condition import sliced
 from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors, clauses
 from orbitlift.graph.naming import Embedding, Naming
@@ -172,9 +172,7 @@ class FactorGraph:
         positions = positions.reshape(len(positions), len(values))
         indices = np.empty_like(positions)
         for column, value in enumerate(values):
-            variables, inverse = np.unique(positions[:, column], return_inverse=True)
-            found = [self._variables.value_index(v, value) for v in variables.tolist()]
-            indices[:, column] = ints(found)[inverse]
+            indices[:, column] = self._variables.value_indices(positions[:, column], value)
         return positions, indices
 
     def _check_no_repeats(self, positions: Array) -> None:

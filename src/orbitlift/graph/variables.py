@@ -237,6 +237,16 @@ class Variables(Sequence[Hashable]):
                 f"variable {self[position]!r} has no value {value!r}; its values are {shown}"
             ) from None
 
+    def value_indices(self, positions: Array, value: Any) -> Array | int:
+        """`value_index` for each position, or for all at once if they were added together."""
+        if len(positions) > 1:
+            run = bisect_right(self._starts, positions.min()) - 1
+            if run == bisect_right(self._starts, positions.max()) - 1:
+                values, own = self._values[run], positions - self._starts[run]
+                fewest = values[own].argmin() if isinstance(values, np.ndarray) else 0
+                return self.value_index(int(positions[fewest]), value)
+        return ints([self.value_index(position, value) for position in positions.tolist()])
+
     def decode(self, state: Array) -> dict[Any, Any]:
         """The assignment by name that a row of value numbers stands for."""
         indices, decoded = state.tolist(), dict[Any, Any]()

@@ -30,7 +30,7 @@ _RECURSIONS = {
     "integers": _native.individuals.CountRecursion,
 }
 BYTES_PER_STATE = 56
-_TRIAL_WORK = 1e7  # about a twentieth of a second
+_TRIAL_WORK = 2e7  # about a twentieth of a second
 _TRIAL_TALLIES = 1e5
 _STEEPEST_POLYNOMIAL = 2**6  # growth for twice the size; any faster is taken to be exponential
 
