@@ -78,6 +78,37 @@ def sketches(draw, most_states=2048):
 
 
 @st.composite
+def with_equal_variables(draw, models):
+    sketch = draw(models)
+    variables = st.integers(0, len(sketch.cards) - 1)
+    for a, b in draw(st.lists(st.tuples(variables, variables), min_size=1, max_size=4)):
+        if a != b and sketch.cards[a] == sketch.cards[b]:
+            sketch.tables.append(([a, b], np.where(np.eye(sketch.cards[a]), 0.5, -math.inf)))
+    return sketch
+
+
+@st.composite
+def disguised(draw, models):
+    """Each table takes in a random weight for each value of each of its variables."""
+    sketch, rng = draw(models), np.random.default_rng(draw(seeds))
+    for number, (scope, table) in enumerate(sketch.tables):
+        shares = np.ix_(*(rng.uniform(-1, 1, size) for size in table.shape))
+        sketch.tables[number] = scope, table + sum(shares)
+    return sketch
+
+
+@st.composite
+def loaded_values(draw):
+    """Variables with a field, whose values meet only through their loads."""
+    size, card, weights = draw(st.integers(3, 5)), draw(st.integers(4, 5)), draw(levels)
+    sketch, field = Sketch([card] * size), draw(tables([card], weights))
+    sketch.tables += [([v], field) for v in range(size)]
+    loads = st.sampled_from(draw(st.lists(tables([size + 1], weights), min_size=1, max_size=2)))
+    sketch.counts += [([(v, value) for v in range(size)], draw(loads)) for value in range(card)]
+    return sketch
+
+
+@st.composite
 def observed(draw, models):
     """A model, and evidence on at most two of its variables."""
     sketch = draw(models)

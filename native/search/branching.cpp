@@ -32,19 +32,24 @@ std::vector<Branch> by_orbit(const std::vector<int>& literals, const ComponentSy
   std::vector<Branch> branches;
   for (const int literal : literals) {
     const auto same = std::find_if(branches.begin(), branches.end(), [&](const Branch& branch) {
-      return symmetry && symmetry->orbit_of(branch.literals[0]) == symmetry->orbit_of(literal);
+      return symmetry &&
+             symmetry->orbit_of(branch.literals->front()) == symmetry->orbit_of(literal);
     });
-    (same == branches.end() ? branches.emplace_back(Branch{{}, 1}) : *same)
-        .literals.push_back(literal);
+    if (same == branches.end()) {
+      branches.push_back({std::make_shared<std::vector<int>>(1, literal), 1});
+    } else {
+      same->literals->push_back(literal);
+    }
   }
   return branches;
 }
 
 // A branch for each number of the literals that hold.
 std::vector<Branch> by_count(const std::vector<int>& literals) {
+  const auto shared = std::make_shared<std::vector<int>>(literals);
   std::vector<Branch> branches;
   for (int holding = static_cast<int>(literals.size()); holding >= 0; --holding) {
-    branches.push_back({literals, holding});
+    branches.push_back({shared, holding});
   }
   return branches;
 }

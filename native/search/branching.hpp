@@ -1,6 +1,7 @@
 // Chooses how to divide a component into cases.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "search/symmetry.hpp"
@@ -9,7 +10,7 @@ namespace orbitlift {
 
 // Stands for all the cases in which exactly `holding` of the literals hold. They are isomorphic.
 struct Branch {
-  std::vector<int> literals;
+  std::shared_ptr<std::vector<int>> literals;  // siblings may have the same, and many of them
   int holding;
 };
 

@@ -68,7 +68,7 @@ class Solver {
       if (symmetric) symmetry_.analyse(state_, part, poll);
       auto branches = brancher_.choose(state_, part, symmetric ? &symmetry_ : nullptr, poll);
       Branch& chosen = branches[pick(part, branches, random)];
-      random.shuffle(chosen.literals.data(), static_cast<int>(chosen.literals.size()));
+      random.shuffle(chosen.literals->data(), static_cast<int>(chosen.literals->size()));
       enter(chosen);
       for (auto& rest : splitter_.split(state_, part)) parts.push_back(std::move(rest));
     }
@@ -208,12 +208,14 @@ class Solver {
     effort += 8 * static_cast<double>(component.variables.size() + component.factors.size()) + 100;
     Value value = enter(branch) ? solve_rest(component, &effort) : S::zero();
     state_.undo(mark);
+    poll_->keep_alive(branch.literals->size());
     if constexpr (kExact) {
-      const int size = static_cast<int>(branch.literals.size());
+      const int size = static_cast<int>(branch.literals->size());
       for (int k = 1; k <= std::min(branch.holding, size - branch.holding) && !value.is_zero();
            ++k) {
         value *= size + 1 - k;
         if (k > 1) value.divide_exactly(k);
+        poll_->keep_alive(value.heap_bytes());
       }
     } else if (!kMax) {
       value += log_cases(branch);
@@ -222,14 +224,14 @@ class Solver {
   }
 
   bool enter(const Branch& branch) {
-    for (std::size_t k = 0; k < branch.literals.size(); ++k) {
-      if (!state_.assume(branch.literals[k], static_cast<int>(k) < branch.holding)) return false;
+    for (std::size_t k = 0; k < branch.literals->size(); ++k) {
+      if (!state_.assume((*branch.literals)[k], static_cast<int>(k) < branch.holding)) return false;
     }
     return true;
   }
 
   static double log_cases(const Branch& branch) {
-    const double size = static_cast<double>(branch.literals.size()), k = branch.holding;
+    const double size = static_cast<double>(branch.literals->size()), k = branch.holding;
     return k == 0 || k == size
                ? 0
                : std::lgamma(size + 1) - std::lgamma(k + 1) - std::lgamma(size - k + 1);

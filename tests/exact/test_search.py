@@ -127,7 +127,9 @@ def test_what_would_be_dropped_is_not_accepted(strategy):
 
 def test_a_deep_search_keeps_the_memory_limit():
     graph = ol.FactorGraph()
-    graph.add_variables(range(20_000))
-    graph.add_clause(dict.fromkeys(range(20_000), 1))
+    graph.add_variables(range(4000))
+    graph.add_clause(dict.fromkeys(range(4000), 1))
+    for v in range(4000):
+        graph.add_factor([v], [1, v + 2])
     with pytest.raises(ol.LimitError, match="too deep for the memory limit"):
         ol.log_partition(graph, method="search", memory_limit="50M", time_limit=1000)

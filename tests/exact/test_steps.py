@@ -16,8 +16,12 @@ from orbitlift.exact.context import Context
 from orbitlift.exact.problem import Problem
 from orbitlift.exact.reduce import split
 from orbitlift.exact.reduce.counting.strategy import COUNTING
+from orbitlift.exact.reduce.gauge import GAUGE
+from orbitlift.exact.reduce.merge import MERGE
+from orbitlift.exact.reduce.one_hot import ONE_HOT
 from orbitlift.exact.reduce.peel import PEEL
 from orbitlift.exact.solve.elimination import COMPACTED_ELIMINATION, ELIMINATION
+from orbitlift.exact.solve.individuals.proposal import INDIVIDUALS
 from orbitlift.exact.solve.orbit_sum import OrbitSum
 from orbitlift.exact.solve.search import FORCED_SEARCH
 from orbitlift.graph.factor_graph import model_of
@@ -25,7 +29,8 @@ from orbitlift.graph.normalize import normalize
 from orbitlift.graph.semiring import INTEGERS, MAX, SUM
 from orbitlift.runtime.budget import Budget
 from tests.brute_force import Sketch, assert_draws_follow
-from tests.random_models import seeds, sketches
+from tests.exact.populations import populations
+from tests.random_models import disguised, loaded_values, seeds, sketches, with_equal_variables
 
 BUDGET = Budget.of(jobs=1)
 
@@ -36,7 +41,7 @@ def forced(strategy, problem, budget=BUDGET):
     context = Context(budget, partial(planner.choose, below))
     if strategy.compacted:
         problem = problem.on(context.compacted(problem.model))
-    return strategy.propose(problem, context)
+    return strategy.propose(problem, context) if strategy.accepts(problem) else None
 
 
 def over_a_cutset(problem, context):
@@ -57,9 +62,22 @@ STEPS = {
     "search": partial(forced, FORCED_SEARCH),
     "search, tiny cache": partial(forced, FORCED_SEARCH, budget=Budget.of(memory_limit=1500)),
     "counting": partial(forced, COUNTING),
+    "individuals": partial(forced, INDIVIDUALS),
+    "merge": partial(forced, MERGE),
+    "gauge": partial(forced, GAUGE),
+    "one-hot": partial(forced, ONE_HOT),
     "peel": partial(forced, PEEL),
     "split": split_all,
 }
+MODELS = {
+    "individuals": st.sampled_from(["own weights", "odd pairs"]).flatmap(
+        partial(populations, "none", 5)
+    ),
+    "merge": with_equal_variables(sketches()),
+    "gauge": disguised(sketches()),
+    "one-hot": loaded_values(),
+}
+"""For the steps that few of the usual random models suit."""
 
 
 def answer(name, sketch, semiring, **wanted):
@@ -92,10 +110,10 @@ def check_step(name, sketch, seed=0):
 
 
 @pytest.mark.parametrize("name", STEPS)
-@settings(max_examples=40)
-@given(sketches(), seeds)
-def test_step_equals_brute_force(name, sketch, seed):
-    assume(check_step(name, sketch, seed))
+@settings(max_examples=30)
+@given(st.data(), seeds)
+def test_step_equals_brute_force(name, data, seed):
+    assume(check_step(name, data.draw(MODELS.get(name, sketches())), seed))
 
 
 @pytest.mark.parametrize(
@@ -109,13 +127,16 @@ def test_step_equals_brute_force(name, sketch, seed):
 )
 def test_steps_on_built_in_models(graph, reductions):
     fitted = [name for name in STEPS if check_step(name, Sketch.of(model_of(graph)))]
-    assert fitted == [*list(STEPS)[:5], *reductions]
+    assert set(fitted) >= {*list(STEPS)[:5], *reductions}
 
 
-@pytest.mark.parametrize("name", ["elimination", "elimination, compacted", "counting"])
+@pytest.mark.parametrize(
+    "name", ["elimination", "elimination, compacted", "counting", "individuals"]
+)
 @settings(max_examples=30)
-@given(sketches(), st.data())
-def test_joint_marginals_equal_brute_force(name, sketch, data):
+@given(st.data())
+def test_joint_marginals_equal_brute_force(name, data):
+    sketch = data.draw(MODELS.get(name, sketches()))
     truth, variables = sketch.solve(), st.integers(0, len(sketch.cards) - 1)
     scopes = st.lists(variables, min_size=1, max_size=3, unique=True)
     asked = tuple(

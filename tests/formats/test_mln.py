@@ -19,6 +19,13 @@ HEAD = "a = {A, B, C}\nb = {1, 2}\nP(a)\nR(a, a)\nS(b, a)\nT\n"
 DOMAINS = {"x": "ABC", "y": "ABC", "v": "ABC", "n": "12"}
 PEOPLE, NUMBERS = st.sampled_from("xyvxyA"), st.sampled_from("nn2")
 OPERATORS = {"^": np.logical_and, "v": np.logical_or, "=>": np.less_equal, "<=>": np.equal}
+QUANTIFIERS = {
+    "EXIST": lambda each: each.any(axis=0),
+    "FORALL": lambda each: each.all(axis=0),
+    "EXIST=1": lambda each: each.sum(axis=0) == 1,
+    "EXIST<=1": lambda each: each.sum(axis=0) <= 1,
+    "exist >= 2": lambda each: each.sum(axis=0) >= 2,
+}
 
 FORMULAS = st.recursive(
     st.one_of(
@@ -31,18 +38,18 @@ FORMULAS = st.recursive(
     ),
     lambda inner: st.one_of(
         st.tuples(st.sampled_from(list(OPERATORS)), inner, inner),
-        st.tuples(st.sampled_from(["EXIST", "FORALL"]), st.sampled_from("xyvn"), inner),
+        st.tuples(st.sampled_from(list(QUANTIFIERS)), st.sampled_from("xyvn"), inner),
         st.tuples(st.just("!"), inner),
     ),
     max_leaves=6,
-)
+).filter(lambda formula: counts_only_its_own(formula))
 
 
 def spell(formula):
     head, *parts = formula
     if head in OPERATORS:
         return f"({spell(parts[0])} {head} {spell(parts[1])})"
-    if head in ("EXIST", "FORALL"):
+    if head in QUANTIFIERS:
         return f"({head} {parts[0]} {spell(parts[1])})"
     if head in "!=":
         return f"!{spell(parts[0])}" if head == "!" else f"({parts[0]} = {parts[1]})"
@@ -51,18 +58,26 @@ def spell(formula):
 
 def free(formula):
     head, *parts = formula
-    if head in ("EXIST", "FORALL"):
+    if head in QUANTIFIERS:
         return free(parts[1]) - {parts[0]}
     return set().union(*(free(p) if isinstance(p, tuple) else {p} & set(DOMAINS) for p in parts))
+
+
+def counts_only_its_own(formula):
+    """A variable that no atom has is without a domain, so there is nothing to count."""
+    head, *parts = formula
+    if head in list(QUANTIFIERS)[2:] and parts[0] not in free(parts[1]):
+        return False
+    return all(counts_only_its_own(part) for part in parts if isinstance(part, tuple))
 
 
 def holds(formula, bound, worlds):
     head, *parts = formula
     if head in OPERATORS:
         return OPERATORS[head](*(holds(part, bound, worlds) for part in parts))
-    if head in ("EXIST", "FORALL"):
+    if head in QUANTIFIERS:
         each = [holds(parts[1], bound | {parts[0]: c}, worlds) for c in DOMAINS[parts[0]]]
-        return np.any(each, axis=0) if head == "EXIST" else np.all(each, axis=0)
+        return QUANTIFIERS[head](np.array(each))
     if head == "!":
         return ~holds(parts[0], bound, worlds)
     constants = [bound.get(term, term) for term in parts]
@@ -303,3 +318,27 @@ def test_a_fault_is_reported_with_its_line(line, cause):
 def test_limits(line, cause):
     with pytest.raises(ol.LimitError, match=f"line 3: .*{cause}"):
         parse("a = {1, ..., 200}\nR(a, a)\n" + line, "mln")
+
+
+@pytest.mark.parametrize(
+    ("rule", "count"),
+    [
+        ("EXIST=3 y R(x, y).", math.comb(9, 3) ** 9 * 2**9),
+        ("EXIST<=1 y R(x, y).", 10**9 * 2**9),
+        ("EXIST>=10 y R(x, y).", 0),
+        ("P(x) => EXIST=2 y R(x, y).", (2**9 + 36) ** 9),
+        ("P(x) <=> EXIST>=2 y R(x, y).", 2**81),
+        ("EXIST=4 x (EXIST=1 y R(x, y)).", math.comb(9, 4) * 9**4 * (2**9 - 9) ** 5 * 2**9),
+    ],
+)
+def test_counting_quantifiers_beyond_tables(rule, count):
+    assert ol.count(parse(f"p = {{1, ..., 9}}\nP(p)\nR(p, p)\n{rule}", "mln")) == count
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [("EXIST=2 x, y R(x, y).", "one variable"), ("EXIST=2 y P(x).", "no atom")],
+)
+def test_a_counting_quantifier_needs_one_variable_to_count(rule, cause):
+    with pytest.raises(ol.InputError, match=f"line 7.*{cause}"):
+        parse(HEAD + rule, "mln")

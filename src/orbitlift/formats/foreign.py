@@ -19,7 +19,7 @@ _FORCLIFT = "this is Forclift's .fg, another language than libDAI's; give the mo
 _WFOMC = (
     "this is WFOMC's language, and orbitlift reads Alchemy's: declare each predicate, list the "
     "constants as in `person = {1, ..., 3}`, start variables in lower case, and write "
-    r"! ^ v => <=> EXIST FORALL for ~ & | -> <-> \exists \forall"
+    r"! ^ v => <=> EXIST EXIST=2 FORALL for ~ & | -> <-> \exists \exists_{=2} \forall"
 )
 _PRACMLN = (
     "this is pracmln's own grammar, and orbitlift reads Alchemy's: write variables as x and not "

@@ -2,8 +2,8 @@
 
 Exporters often normalize each table, or multiply a variable's own factor into one of its tables.
 In logs, that adds a function of each variable to the table. So each table is projected, by least
-squares over its non-zero cells, onto such sums. The parts move out to the variables, and the rest is
-the same for all tables that differ only in this way.
+squares over its non-zero cells, onto such sums. The parts move out to the variables, and the rest
+is the same for all tables that differ only in this way.
 
 It is the same only up to rounding, so values that close are then made equal. Each factor may change
 by a few units in its last place, or by its share of `_TOLERANCE` if that is more.
@@ -86,8 +86,8 @@ def _gauged(model: Model, poll: Poll) -> Model | None:
             factors.append(replace(batch, weights=_tied(rests, slack)))
             shapes_left += len(np.unique(row_keys(np.sort(flat_rows(factors[-1].weights)))))
         for variables, part in zip(batch.scopes.T, parts, strict=True):
-            for value, weights in enumerate(part.T):
-                own += np.bincount(first[variables] + value, weights[batch.which], len(own))
+            literals = first[variables, None] + np.arange(part.shape[1])
+            own += np.bincount(literals.ravel(), part[batch.which].ravel(), len(own))
     if 2 * shapes_left > _distinct_tables(model):
         return None
     constants, degrees = [], model.degrees
@@ -102,7 +102,7 @@ def _gauged(model: Model, poll: Poll) -> Model | None:
 
 
 def _projected(tables: Array) -> tuple[Array, list[Array]]:
-    """What is left of each table, and for each axis the log weights of its values that were taken."""
+    """What is left of each table, and for each axis what was taken from each of its values."""
     shape, rests = tables.shape[1:], flat_rows(tables).copy()
     if len(shape) == 1:
         return rests, [tables]

@@ -25,7 +25,7 @@ from orbitlift.runtime.display import counted
 
 _QUICK_WORK, _THOROUGH_WORK = 1e5, 6e7  # on an order: under a millisecond, and half a second
 _SECONDS_PER_CELL = 6e-10
-_SECONDS_PER_FACTOR = 1e-6
+_SECONDS_PER_FACTOR, _SECONDS_PER_INPUT_CELL = 1e-6, 5e-8
 _WIDE, _SECONDS_PER_COUNTER = 8, 1e-4  # to order the chain of a wide count factor, where it is hard
 _SLOWER_FOR_COUNTS, _SLOWER_FOR_MARGINALS = 12, 3
 _BYTES_PER_WEIGHT, _BYTES_PER_COUNT = 8, 32  # a count that outgrows a word takes its bits too
@@ -142,6 +142,7 @@ def _cost(tables: LazyTables, problem: Problem, given: int, order: Order, budget
     skeleton, exact = tables.skeleton, tables.semiring.exact
     slower = _SLOWER_FOR_COUNTS if exact else _SLOWER_FOR_MARGINALS if problem.marginals else 1
     overhead = _SECONDS_PER_FACTOR * (skeleton.model.factor_count + skeleton.model.size)
+    overhead += 0 if given else _SECONDS_PER_INPUT_CELL * skeleton.input_cells
     seconds = slower * _SECONDS_PER_CELL * order.work + overhead / (4 if given else 1)
     kept = order.all_cells if problem.marginals or problem.states or given else 0
     cells = kept + order.peak_cells + 3 * skeleton.input_cells

@@ -34,6 +34,7 @@ _SOLVERS = {
     "integers": _native.search.CountSolver,
 }
 _MOST_LITERALS = 2e7  # beyond this, setting up alone takes longer than any trial
+_SECONDS_PER_TERM = 3e-5  # that the first few nodes take, which no trial can cut short
 _BYTES_PER_LITERAL = 100
 _BYTES_PER_SECOND = 5e7  # that the cache grows by
 _CACHE_SHARE, _OPEN_SHARE = 0.65, 0.25  # of the memory limit: for solved and for open components
@@ -199,6 +200,8 @@ def _untried(problem: Problem, context: Context, share: float) -> Search:
 
 
 def _propose(problem: Problem, context: Context) -> Search | None:
+    if context.to_beat < _SECONDS_PER_TERM * problem.size:
+        return None
     model, symmetric = problem.model, context.encoding(problem.model).may_have_symmetry
     share = _PROMISING_SHARE if model.has_zeros and symmetric else _SHARE
     affordable = context.effort(share * context.to_beat).seconds

@@ -1,8 +1,9 @@
 """Chooses the factors that stand for one ground formula.
 
-A clause, a conjunction or a cardinality is one count factor, and a formula on a few atoms is a table. A wider one is expanded into clauses or conjunctions if those are few. Otherwise each of its parts gets an
-auxiliary variable that hard factors tie to it (Tseitin's encoding). The atoms determine those
-variables, so Z, counts and marginals stay as they are.
+A clause, a conjunction or a cardinality is one count factor, and a formula on a few atoms is a
+table. A wider one is expanded into clauses or conjunctions if those are few. Otherwise each of its
+parts gets an auxiliary variable that hard factors tie to it (Tseitin's encoding). The atoms
+determine those variables, so Z, counts and marginals stay as they are.
 """
 
 from __future__ import annotations

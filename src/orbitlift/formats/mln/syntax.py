@@ -23,6 +23,7 @@ from orbitlift.formats.mln.formulas import (
     Quantified,
     Term,
     Variable,
+    free_variables,
     negation,
 )
 from orbitlift.formats.text import Text, quote, without_comments
@@ -159,6 +160,8 @@ def _quantified(children: list[Any], scope: dict[str, Variable], depth: int) -> 
     if counting := re.search(r"([<>]?)=\s*(\d+)", keyword):
         if len(names) > 1:
             raise InputError(f"{keyword} counts the constants of one variable, not of several")
+        if bound[names[0]] not in free_variables(formula):
+            raise InputError(f"{keyword} counts {names[0]}, which no atom after it has")
         sign, number = counting[1], int(counting[2])
         least, most = 0 if sign == "<" else number, math.inf if sign == ">" else number
         return Counting(False, bound[names[0]], formula, least, most)

@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class Attributes:
         order += np.setdiff1d(np.arange(pairs.size), np.concatenate([order, *plain])).tolist()
         return cls(population, classes, own, plain, _turns(ints(order).tolist(), corrections))
 
-    @property
+    @cached_property
     def cells(self) -> list[float]:
         """Of the running table: at first, and after each turn."""
         sizes, states = [len(members) for members in self.plain], self.population.pairs.states

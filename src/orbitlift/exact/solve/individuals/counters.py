@@ -8,18 +8,19 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from orbitlift import _native
 from orbitlift.errors import LimitError
-from orbitlift.exact.problem import new_seed
+from orbitlift.exact.problem import Problem, new_seed
 from orbitlift.exact.solve.individuals.classes import Classes
 from orbitlift.exact.solve.individuals.kinds import Population
 from orbitlift.exact.solve.individuals.pairs import MisfitError
 from orbitlift.exact.solve.individuals.situations import Rules, schedules
+from orbitlift.exact.step import Cost
 from orbitlift.graph.arrays import Array, ints
 from orbitlift.graph.semiring import Semiring
 from orbitlift.runtime.budget import Budget, format_size
@@ -29,8 +30,9 @@ _RECURSIONS = {
     "max": _native.individuals.MaxRecursion,
     "integers": _native.individuals.CountRecursion,
 }
-BYTES_PER_STATE = 56
-_TRIAL_WORK = 2e7  # about a twentieth of a second
+_BYTES_PER_STATE = 56
+_SECONDS_PER_WORK = 1.2e-8  # forward and back
+_TRIAL_WORK = 2e7  # about a tenth of a second
 _TRIAL_TALLIES = 1e5
 _STEEPEST_POLYNOMIAL = 2**6  # growth for twice the size; any faster is taken to be exponential
 
@@ -57,14 +59,18 @@ class Counters:
             raise MisfitError
         return min(found, key=lambda counters: counters.work)
 
-    def solve(self, loads: Array, uses: bool, keep: bool, budget: Budget) -> Solved:
-        """With the expected `uses` of labels, if wanted. To draw, it must `keep` its states."""
+    def cost(self, labels: int) -> Cost:
+        """With the expected uses of so many labels."""
+        slower = 1.5 + labels / 50 if labels else 1
+        return Cost(slower * _SECONDS_PER_WORK * self.work, _BYTES_PER_STATE * self.states)
+
+    def solve(self, loads: Array, problem: Problem, budget: Budget) -> Solved:
         native, (starts, tally, times) = self._native(), self._starts(loads)
-        if native.explore(starts, budget.memory / BYTES_PER_STATE, math.inf, budget.poll)[0] < 0:
+        if native.explore(starts, budget.memory / _BYTES_PER_STATE, math.inf, budget.poll)[0] < 0:
             limit = format_size(budget.memory)
             raise LimitError(f"the tallies outgrew the memory limit of {limit}; raise it")
-        labels, semiring = len(self.rules.labels) if uses else 0, self.semiring
-        totals: Array = np.array(native.solve(labels, keep, budget.poll), semiring.dtype)
+        labels, semiring = len(self.rules.labels) if problem.marginals else 0, self.semiring
+        totals: Array = np.array(native.solve(labels, problem.states, budget.poll), semiring.dtype)
         weights, used = semiring.ones(loads.shape[1]), np.zeros((loads.shape[1], labels))
         semiring.times.at(weights, tally, semiring.power(totals, times))
         if labels:
@@ -103,27 +109,30 @@ class Counters:
         return starts, tally, loads[mover, tally]
 
     def _estimated(self, budget: Budget) -> Counters:
-        native, sizes = self._native(), self.classes.sizes
-        halvings = max(int(sizes.max()).bit_length() - 2, 0)
+        native, trials = self._native(), list[Array]()
+        halvings = max(int(self.classes.sizes.max()).bit_length() - 2, 0)
         size, growth = np.array([1.0, _TRIAL_WORK]), np.full(2, 2.0 * _STEEPEST_POLYNOMIAL)
-        for trial, left in enumerate(range(halvings, -1, -1)):
-            smaller = np.ceil(sizes / 2**left).astype(int).tolist()
-            found = -1, 0
-            if self.classes.count(smaller) <= _TRIAL_TALLIES:
-                starts = self._starts(self.classes.all_loads(smaller))[0]
-                found = native.explore(
-                    starts, budget.memory / BYTES_PER_STATE, _TRIAL_WORK, budget.poll
-                )
-            if found[0] < 0:
-                left += 1
+        while len(trials) <= halvings:
+            trial = self._trial(native, 2 ** (halvings - len(trials)), budget)
+            if trial is None:
                 break
-            growth = np.maximum(np.divide(found, size), 1) if trial else growth
-            size = np.maximum(found, 1.0)
-            if trial and size[1] * min(growth[1], _STEEPEST_POLYNOMIAL) > _TRIAL_WORK:
+            size, growth = trial, np.maximum(trial / trials[-1], 1) if trials else growth
+            trials.append(trial)
+            if trials[1:] and size[1] * min(growth[1], _STEEPEST_POLYNOMIAL) > _TRIAL_WORK:
                 break
-        steps = 2.0 ** (left + 1) - 2 if growth[1] > _STEEPEST_POLYNOMIAL else left
-        states, work = np.exp(np.minimum(np.log(size) + steps * np.log(growth), 600)).tolist()
-        return Counters(self.rules, self.classes, self.semiring, work, states)
+        doublings = halvings + 1 - len(trials)
+        power = 2.0 ** (doublings + 1) - 2 if growth[1] > _STEEPEST_POLYNOMIAL else doublings
+        states, work = np.exp(np.minimum(np.log(size) + power * np.log(growth), 600)).tolist()
+        return replace(self, work=work, states=states)
+
+    def _trial(self, native: Any, shrink: int, budget: Budget) -> Array | None:
+        """The states and the work for a population so many times smaller, unless it takes long."""
+        sizes = np.ceil(self.classes.sizes / shrink).astype(int).tolist()
+        if self.classes.count(sizes) > _TRIAL_TALLIES:
+            return None
+        starts, room = self._starts(self.classes.all_loads(sizes))[0], budget.memory
+        found = native.explore(starts, room / _BYTES_PER_STATE, _TRIAL_WORK, budget.poll)
+        return None if found[0] < 0 else np.maximum(found, 1.0)
 
 
 @dataclass(frozen=True)

@@ -89,8 +89,9 @@ def populations(dissection: Dissection, budget: Budget) -> Iterator[Population]:
                     if kind.max() == colour.max():
                         return  # no fewer kinds are to be had
                     break
-                if len(np.unique(stubborn)) == stubborn.size > 0 and stubborn.max() < pairs.nobody:
-                    joined = grouping.joining(stubborn, kind)
+                once = np.bincount(stubborn.ravel(), minlength=pairs.size) == 1
+                disjoint = stubborn[(once[stubborn] & (stubborn < pairs.nobody)).all(axis=1)]
+                joined = grouping.joining(disjoint, kind) if len(disjoint) else joined
                 apart[stubborn] = colour.max() + 1 + stubborn
         if joined is None:
             return
@@ -106,7 +107,7 @@ def _amounts(pairs: Pairs) -> Array:
 
 
 def _cluster(bundle: Array, colour: Array, slack: int) -> Array | None:
-    """Gives a kind to all of one colour who differ from its first towards at most `slack` others."""
+    """A kind is all of one colour who differ from the first towards at most `slack` others."""
     kind = np.full(len(colour), -1, np.int32)
     for number in range(_MOST_KINDS):
         first = int((kind < 0).argmax())

@@ -42,7 +42,7 @@ class Links:
     inner: Array
     anchors: Array
     weights: Array
-    """An axis for each anchor's value, and a last one for the joint value of the inner variables."""
+    """An axis for each anchor's value, and a last for the inner variables' joint value."""
     feeds: Array
     """The same axes and one more: how much each anchor's count rises."""
 
@@ -61,6 +61,12 @@ class Dissection:
     @property
     def size(self) -> int:
         return len(self.heavy) + len(self.counters)
+
+    def anchors_of(self, variables: Array) -> Array:
+        """-1 for a light variable."""
+        anchors = np.full(self.model.size, -1, np.int32)
+        anchors[self.heavy] = np.arange(len(self.heavy))
+        return anchors[variables]
 
 
 class _Feeds(TableFactors):

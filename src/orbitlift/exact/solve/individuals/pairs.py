@@ -13,6 +13,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,6 +129,11 @@ class Pairs:
         return len(self.builds)
 
     @property
+    def have_inner_links(self) -> bool:
+        """Whether some variables lie between two individuals."""
+        return any(each.inner.size and each.heads[0] != self.nobody for each in self.placed)
+
+    @cached_property
     def values(self) -> Array:
         """Each heavy variable's value in each state of its individual."""
         values = np.full((len(self.dissection.heavy), self.states.max()), -1, np.int32)
@@ -155,14 +161,22 @@ class Pairs:
         ones = self.semiring.ones((self.states[one], self.states[other], 1))
         return self.semiring.product(np.concatenate([ones, *map(self.weights, ends)], axis=2))
 
-    def _place(self, links: Links) -> Iterator[Placed]:
-        owners = self.owner[links.anchors]
+    def ends(self, anchors: Array) -> tuple[Array, Array] | None:
+        """Each row's first owner and its other one, or None if some row has three."""
+        owners = self.owner[anchors]
         tails = owners[:, 0] if owners.size else np.full(len(owners), self.nobody, np.int32)
-        heads, at_head = np.full_like(tails, self.nobody), owners != tails[:, None]
-        for column, other in zip(owners.T, at_head.T, strict=True):
-            if (other & (heads != column) & (heads != self.nobody)).any():
-                raise MisfitError
-            heads = np.where(other, column, heads)
+        heads = np.full_like(tails, self.nobody)
+        for column in owners.T[1:]:
+            if ((column != tails) & (column != heads) & (heads != self.nobody)).any():
+                return None
+            heads = np.where(column != tails, column, heads)
+        return tails, heads
+
+    def _place(self, links: Links) -> Iterator[Placed]:
+        if (found := self.ends(links.anchors)) is None:
+            raise MisfitError
+        tails, heads = found
+        at_head = self.owner[links.anchors] != tails[:, None]
         is_counter = links.anchors >= len(self.dissection.heavy)
         layout = [*at_head.T, *is_counter.T, *self._places[links.anchors].T]
         layout += [self._build_numbers[tails], self._build_numbers[heads]]

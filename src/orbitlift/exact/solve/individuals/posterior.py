@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,44 +36,28 @@ class Posterior:
     def pairs(self) -> Pairs:
         return self.attributes.population.pairs
 
-    def beliefs(self, budget: Budget) -> Beliefs:
+    def beliefs(self, joints: Sequence[Array], budget: Budget) -> Beliefs:
         pairs, cards = self.pairs, self.pairs.dissection.model.cards
         first, flat = starts(cards), np.zeros(cards.sum())
         chances, mark = conditional(self.weights), self.sweep.first_mark
         singles = self.sweep.singles(chances, budget)
-        anchor, state = np.nonzero((values := pairs.values) >= 0)
-        literals = first[pairs.dissection.heavy[anchor]] + values[anchor, state]
+        anchor, state = np.nonzero(pairs.values >= 0)
+        literals = first[pairs.dissection.heavy[anchor]] + pairs.values[anchor, state]
         np.add.at(flat, literals, singles[mark[pairs.owner[anchor]] + state])
 
-        links = [placed for placed in pairs.placed if placed.inner.size]
         options, rows_of = self._option_chances()
-        if any(placed.heads[0] != pairs.nobody for placed in links):
-            doubles = self.sweep.doubles(options * chances, budget)
-        for placed in links:
+        wanted = joints or pairs.have_inner_links
+        doubles = self.sweep.doubles(options * chances, budget) if wanted else singles
+        for placed in (placed for placed in pairs.placed if placed.inner.size):
             budget.poll()
-            examples, which = distinct_rows(
-                np.column_stack([mark[placed.tails], mark[placed.heads]])
-            )
-            tails, heads = placed.tails[examples], placed.heads[examples]
-            own, theirs, _ = np.ix_(*map(np.arange, placed.weights.shape[:3]))
-            marks = mark[tails, None, None, None] + own, mark[heads, None, None, None] + theirs
-            if heads[0] == pairs.nobody:
-                joint = singles[marks[0]]
-            elif placed.relation in rows_of:
-                classes = (
-                    self._classes(tails[:, None, None], own[..., 0]),
-                    self._classes(heads[:, None, None], theirs[..., 0]),
-                )
-                joint = doubles[rows_of[placed.relation][classes], *marks]
-            else:
-                joint = doubles[_CERTAIN, *marks]
-            inner = flat_rows(joint) @ conditional(placed.weights).reshape(joint[0].size, -1)
-            for variables, values in zip(
-                placed.inner.T, grid(cards[placed.inner[0]]).T, strict=True
-            ):
+            examples, which = distinct_rows(mark[np.column_stack([placed.tails, placed.heads])])
+            ends = self._ends(placed.take(examples), singles, doubles, rows_of.get(placed.relation))
+            inner = flat_rows(ends) @ conditional(placed.weights).reshape(ends[0].size, -1)
+            cells = grid(cards[placed.inner[0]])
+            for variables, values in zip(placed.inner.T, cells.T, strict=True):
                 card = np.arange(cards[variables[0]])
                 flat[first[variables, None] + card] = (inner @ (values[:, None] == card))[which]
-        return Beliefs(flat)
+        return Beliefs(flat, [self._joints(scopes, doubles[_CERTAIN]) for scopes in joints])
 
     def draw(self, count: int, rng: np.random.Generator, budget: Budget) -> Array:
         pairs, model = self.pairs, self.pairs.dissection.model
@@ -81,17 +66,45 @@ class Posterior:
         anchors = np.arange(len(pairs.dissection.heavy))
         drawn[:, pairs.dissection.heavy] = pairs.values[anchors, states[:, pairs.owner[anchors]]]
         links = [placed for placed in pairs.placed if placed.inner.size]
-        for placed, options in zip(
-            links, self._draw_options(links, states, rng, budget), strict=True
-        ):
+        options = self._draw_options(links, states, rng, budget)
+        for placed, chosen in zip(links, options, strict=True):
             budget.poll()
-            ends = states[:, placed.tails], states[:, placed.heads]
-            rows = np.ravel_multi_index([*ends, options], placed.weights.shape[:3])
+            given = states[:, placed.tails], states[:, placed.heads], chosen
+            rows = np.ravel_multi_index(given, placed.weights.shape[:3])
             logs = placed.weights.reshape(-1, placed.weights.shape[3])
-            drawn[:, placed.inner] = grid(model.cards[placed.inner[0]])[
-                choose(self.semiring, logs, rows, rng)
-            ]
+            cells = choose(self.semiring, logs, rows, rng)
+            drawn[:, placed.inner] = grid(model.cards[placed.inner[0]])[cells]
         return drawn
+
+    def _ends(self, placed: Placed, singles: Array, doubles: Array, rows: Array | None) -> Array:
+        """For each link, the probability of each state of its tail and of its head, and option."""
+        own, theirs = np.ix_(*map(np.arange, placed.weights.shape[:2]))
+        tails, heads = placed.tails[:, None, None], placed.heads[:, None, None]
+        marks = self.sweep.first_mark[tails] + own, self.sweep.first_mark[heads] + theirs
+        if placed.heads[0] == self.pairs.nobody:
+            return singles[marks[0]]
+        if rows is None:
+            return doubles[_CERTAIN, *marks]
+        options = rows[self._classes(tails, own), self._classes(heads, theirs)]
+        return doubles[options, marks[0][..., None], marks[1][..., None]]
+
+    def _joints(self, scopes: Array, doubles: Array) -> Array:
+        """A flat table for each scope, which is on two individuals at most."""
+        pairs, mark = self.pairs, self.sweep.first_mark
+        anchors, shape = (
+            pairs.dissection.anchors_of(scopes),
+            pairs.dissection.model.cards[scopes[0]],
+        )
+        ends, joints = pairs.ends(anchors), np.zeros((len(scopes), shape.prod()))
+        assert ends
+        tails, heads = ends
+        at_tail = pairs.owner[anchors] == tails[:, None]
+        for own, theirs in np.ndindex(pairs.states[tails].max(), pairs.states[heads].max()):
+            (rows,) = np.nonzero((own < pairs.states[tails]) & (theirs < pairs.states[heads]))
+            values = pairs.values[anchors[rows], np.where(at_tail[rows], own, theirs)]
+            chances = doubles[mark[tails[rows]] + own, mark[heads[rows]] + theirs]
+            joints[rows, np.ravel_multi_index(values.T, shape)] += chances
+        return joints
 
     def _classes(self, individuals: Array, states: Array) -> Array:
         return self.attributes.classes.number[self.attributes.population.kind[individuals], states]
@@ -102,12 +115,10 @@ class Posterior:
         For each relation that feeds, also the row of each tail's class, head's class and option.
         """
         uses: dict[tuple[int, int, int], dict[int, Array]] = defaultdict(dict)
-        labelled = (
-            zip(self.solved.counters.rules.labels, self.solved.uses, strict=True)
-            if self.solved
-            else ()
-        )
-        for ((end, _, _), own, theirs, option), used in labelled:
+        labels = self.solved.counters.rules.labels if self.solved else []
+        for number, ((end, _, _), own, theirs, option) in enumerate(labels):
+            assert self.solved
+            used = self.solved.uses[number]
             views = [(own, theirs, option) if end.is_tail else (theirs, own, option)]
             if (mirror := self.pairs.relations[end.relation].mirror) is not None:
                 views.append((theirs, own, mirror[option]))

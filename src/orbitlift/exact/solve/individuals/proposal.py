@@ -23,7 +23,8 @@ _MANY = 16  # counters, and literals in each
 def _propose(problem: Problem, context: Context) -> Individuals | None:
     what = "individuals", problem.model.semiring.name
     found = context.once(what, problem.model, lambda: _best(problem, context.budget))
-    return found and replace(found, problem=problem)
+    step = found and replace(found, problem=problem)
+    return step if step and step.gives_joints() else None
 
 
 def _best(problem: Problem, budget: Budget) -> Individuals | None:
@@ -50,15 +51,16 @@ def _steps(problem: Problem, budget: Budget) -> Iterator[Individuals]:
                 attributes, counters = Attributes.plan(population, budget), None
                 if dissection.counters:
                     counters = Counters.plan(population, attributes.classes, budget)
-                yield Individuals(problem, attributes, counters)
+                if counters or attributes.turns:  # or else counting does as well, and more
+                    yield Individuals(problem, attributes, counters)
 
 
 def _has_many_counters(problem: Problem) -> bool:
     wide = (batch for batch in problem.model.counts if batch.scopes.shape[1] >= _MANY)
-    return not problem.joints and sum(len(batch.which) for batch in wide) >= _MANY
+    return sum(len(batch.which) for batch in wide) >= _MANY
 
 
-INDIVIDUALS = Strategy(_propose, lambda problem: not problem.joints, 150, compacted=True)
+INDIVIDUALS = Strategy(_propose, bytes_per_term=150, compacted=True)
 
-EARLY_INDIVIDUALS = Strategy(_propose, _has_many_counters, 150)
+EARLY_INDIVIDUALS = Strategy(_propose, _has_many_counters, bytes_per_term=150)
 """Many wide counters make long chains of tables, for which no order is quick to find."""

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -19,7 +19,7 @@ import numpy as np
 from orbitlift.exact.problem import Answer, Problem
 from orbitlift.exact.solve.individuals import links
 from orbitlift.exact.solve.individuals.attributes import Attributes
-from orbitlift.exact.solve.individuals.counters import BYTES_PER_STATE, Counters
+from orbitlift.exact.solve.individuals.counters import Counters
 from orbitlift.exact.solve.individuals.posterior import Posterior
 from orbitlift.exact.solve.individuals.sweep import Sweep
 from orbitlift.exact.step import Cost, Step
@@ -27,7 +27,6 @@ from orbitlift.graph.arrays import Array
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.display import counted
 
-_SECONDS_PER_WORK = 1.2e-8  # of the recursion, forward and back
 _SECONDS_PER_CELL = 3e-8  # of the sweep, for each state
 _SECONDS_PER_MARK = 5e-9  # for each such cell, when pairs are wanted
 _SECONDS_PER_TURN = 1e-4
@@ -40,33 +39,36 @@ class Individuals(Step):
     counters: Counters | None
     name = "individuals"
 
-    @property
+    @cached_property
     def cost(self) -> Cost:
-        problem, model, pairs = self.problem, self.problem.model, self.attributes.population.pairs
-        cells, states = self.attributes.cells, int(pairs.states.max())
-        work, nodes, labels = 0.0, 0.0, 0
-        if self.counters:
-            work, nodes = self.counters.work, self.counters.states
-            labels = len(self.counters.rules.labels) if problem.marginals else 0
-        classes = len(self.attributes.classes)
+        problem, model, attributes = self.problem, self.problem.model, self.attributes
+        cells, classes = attributes.cells, len(attributes.classes)
+        states = int(attributes.population.pairs.states.max())
         seconds = _SECONDS_PER_CELL * (states * sum(cells) + classes**2 * cells[-1] / 2)
-        seconds += _SECONDS_PER_WORK * work * (1 + labels / 10)
-        kept = sum(cells) if problem.marginals or problem.states else 0
-        memory = (
-            8 * (1 + states) * (4 * max(cells) + (2 + labels) * kept) + 24 * classes * cells[-1]
-        )
-        if problem.marginals and any(
-            p.inner.size and p.heads[0] != pairs.nobody for p in pairs.placed
-        ):
-            marks = classes + states * len(self.attributes.turns)
+        floats = 4 * (1 + states) * max(cells) + 3 * classes * cells[-1]
+        labels = len(self.counters.rules.labels) if self.counters and problem.marginals else 0
+        if problem.marginals or problem.states:
+            floats += (1 + states) * (2 + labels) * sum(cells)
+        if problem.marginals and (problem.joints or attributes.population.pairs.have_inner_links):
+            marks = classes + states * len(attributes.turns)
             seconds += _SECONDS_PER_MARK * marks * states * sum(cells)
-            memory += 8 * marks * (4 * max(cells) + 2 * (2 + labels) * marks)
-        memory += BYTES_PER_STATE * nodes
+            floats += marks * (4 * max(cells) + 2 * (2 + labels) * marks)
+        recursion = self.counters.cost(labels) if self.counters else Cost(0)
+        seconds += recursion.seconds
         if model.semiring.exact:
-            digits = model.log_states / 50
-            seconds, memory = seconds * (6 + digits / 4), memory + 8 * digits * max(cells)
+            words = model.log_states / 50  # of a count, at most
+            seconds, floats = seconds * (6 + words / 4), floats + words * max(cells)
         seconds += _SECONDS_PER_TURN * len(cells) + 2e-8 * model.size
-        return Cost(seconds, memory, 2e-7 * model.size + 2e-4)
+        return Cost(seconds, 8 * floats + recursion.memory, 2e-7 * model.size + 2e-4)
+
+    def gives_joints(self) -> bool:
+        """Whether each scope that the problem asks about is on two individuals' states at most."""
+        pairs = self.attributes.population.pairs
+        for scopes in self.problem.joints:
+            anchors = pairs.dissection.anchors_of(scopes)
+            if anchors.min() < 0 or pairs.ends(anchors) is None:
+                return False
+        return True
 
     def describe(self) -> str:
         population = self.attributes.population
@@ -91,9 +93,7 @@ class Individuals(Step):
         weights = semiring.times(sweep.weights, self._usual_weights(sweep.loads, budget))
         (alive,), solved = np.nonzero(weights != semiring.zero), None
         if self.counters and len(alive):
-            solved = self.counters.solve(
-                sweep.loads[:, alive], problem.marginals, problem.states, budget
-            )
+            solved = self.counters.solve(sweep.loads[:, alive], problem, budget)
             weights[alive] = semiring.times(weights[alive], solved.weights)
         total = semiring.multiply(semiring.add_up(weights), problem.model.constant)
         if semiring.exact:
@@ -102,7 +102,7 @@ class Individuals(Step):
         if total == semiring.zero:
             return Answer(total)
         posterior = Posterior(self.attributes, semiring, sweep, weights, alive, solved)
-        beliefs = posterior.beliefs(budget) if problem.marginals else None
+        beliefs = posterior.beliefs(problem.joints, budget) if problem.marginals else None
         return Answer(total, beliefs, posterior.draw if problem.states else None)
 
     def _usual_weights(self, loads: Array, budget: Budget) -> Array:
@@ -115,11 +115,8 @@ class Individuals(Step):
             kinds = classes.kind[[one, other]]
             if bundle := population.usual[tuple(kinds)]:
                 weight = pairs.table(bundle, *examples[kinds])[tuple(classes.state[[one, other]])]
-                times = (
-                    loads[one] * (loads[one] - 1) // 2
-                    if one == other
-                    else loads[one] * loads[other]
-                )
+                times = loads[one] * loads[other]
+                times = (times - loads[one]) // 2 if one == other else times
                 weights = semiring.times(weights, semiring.power(weight, times))
         for total, amounts in zip(pairs.dissection.totals, population.amounts, strict=True):
             held = amounts[examples[classes.kind], classes.state] @ loads
