@@ -14,6 +14,7 @@ void bind_sampling(nb::module_ module);
 
 NB_MODULE(_native, module) {
   using namespace orbitlift;
+  nb::set_leak_warnings(false);  // the command exits without collecting its garbage
   bind_model(module.def_submodule("model"));
   bind_structure(module.def_submodule("structure"));
   bind_groups(module.def_submodule("groups"));

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <set>
+#include <utility>
 
 namespace orbitlift {
 namespace {
@@ -75,18 +76,29 @@ class CliqueFinder {
   }
 
   // Thins each edge's common neighbours to a clique, by dropping all the least connected at once.
-  void take_thinned() {
+  // Without `overlap`, it takes none unless the cliques hold their edges and share no edge.
+  void take_thinned(bool overlap) {
     if (work(2) > kMostWork) return;
     std::set<Clique> found;
+    std::vector<char> claimed(cover.covered.size());
     std::size_t edges = 0, members = 0;
+    bool clash = false;
     each_uncovered([&](int u, int v, int) {
+      if (clash) return;
       ++edges;
       Clique clique = common_neighbours(u, v);
       while (clique.size() >= kSmallest && !thin(clique)) continue;
+      if (clique.size() < kSmallest) return;
       std::sort(clique.begin(), clique.end());
-      if (clique.size() >= kSmallest && found.insert(clique).second) members += clique.size();
+      if (found.insert(clique).second) {
+        members += clique.size();
+        each_inner_arc(clique, [&](int from, const Link& arc) {
+          if (from < arc.to && std::exchange(claimed[arc.edge], true) && !overlap) clash = true;
+        });
+      }
+      if (!overlap && !(holds(clique, u) && holds(clique, v))) clash = true;
     });
-    if (members > edges) return;
+    if (clash || members > edges) return;
     for (const Clique& clique : found) take(clique);
   }
 
@@ -96,6 +108,10 @@ class CliqueFinder {
   struct Link {
     int to, edge;
   };
+
+  static bool holds(const Clique& sorted, int v) {
+    return std::binary_search(sorted.begin(), sorted.end(), v);
+  }
 
   Span<const Link> around(int v) const {
     poll_.tick(starts_[v + 1] - starts_[v]);
@@ -196,10 +212,8 @@ CliqueCover find_cliques(int vertices, Span<const int> ends, const std::vector<C
   finder.take_complete_components();
   finder.index_uncovered();
   finder.take_isolated();
-  if (overlap) {
-    finder.index_uncovered();
-    finder.take_thinned();
-  }
+  finder.index_uncovered();
+  finder.take_thinned(overlap);
   return std::move(finder.cover);
 }
 

@@ -167,3 +167,10 @@ def test_equivalence_relations_are_merged_and_searched_a_row_at_a_time():
     assert plan.count() == 682076806159  # the Bell number, OEIS A000110
     assert plan.marginals()["R(2,5)"][1] == pytest.approx(82864869804 / 682076806159)
     assert plan.method == "merge+search"
+
+
+def test_two_stars_are_found_among_pair_factors():
+    model = ol.models.ising(nx.line_graph(nx.complete_graph(9)), coupling=0.05, field=0.1)
+    plan = ol.plan(model)
+    assert "9 counters for a weighted count" in str(plan)
+    assert plan.log_partition() == pytest.approx(ol.log_partition(model, method="search"))

@@ -1,7 +1,7 @@
 """Runs the recursion of `situations` from each tally, under the schedule that costs least.
 
 Which states it reaches is hard to foresee. So the cost is measured on smaller populations of the
-same kinds, each twice the size of the last, and extrapolated.
+same kinds, each larger than the last, and extrapolated.
 """
 
 from __future__ import annotations
@@ -32,9 +32,9 @@ _RECURSIONS = {
 }
 _BYTES_PER_STATE = 56
 _SECONDS_PER_WORK = 1.2e-8  # forward and back
-_TRIAL_WORK = 2e7  # about a tenth of a second
+_TRIAL_WORK = 1e7  # about a twentieth of a second
 _TRIAL_TALLIES = 1e5
-_STEEPEST_POLYNOMIAL = 2**6  # growth for twice the size; any faster is taken to be exponential
+_RUNG = 1.5  # the ratio of the sizes of two trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,25 +109,31 @@ class Counters:
         return starts, tally, loads[mover, tally]
 
     def _estimated(self, budget: Budget) -> Counters:
-        native, trials = self._native(), list[Array]()
-        halvings = max(int(self.classes.sizes.max()).bit_length() - 2, 0)
-        size, growth = np.array([1.0, _TRIAL_WORK]), np.full(2, 2.0 * _STEEPEST_POLYNOMIAL)
-        while len(trials) <= halvings:
-            trial = self._trial(native, 2 ** (halvings - len(trials)), budget)
-            if trial is None:
+        native, full = self._native(), int(self.classes.sizes.max())
+        sizes = {math.ceil(full / _RUNG**rung) for rung in range(int(math.log(full, _RUNG)))}
+        trials: list[tuple[int, Array]] = []
+        for size in sorted(sizes | {full}):
+            hopeless = trials[1:] and self._extrapolated(trials, size)[1] > _TRIAL_WORK
+            if hopeless or (trial := self._trial(native, size / full, budget)) is None:
                 break
-            size, growth = trial, np.maximum(trial / trials[-1], 1) if trials else growth
-            trials.append(trial)
-            if trials[1:] and size[1] * min(growth[1], _STEEPEST_POLYNOMIAL) > _TRIAL_WORK:
-                break
-        doublings = halvings + 1 - len(trials)
-        power = 2.0 ** (doublings + 1) - 2 if growth[1] > _STEEPEST_POLYNOMIAL else doublings
-        states, work = np.exp(np.minimum(np.log(size) + power * np.log(growth), 600)).tolist()
-        return replace(self, work=work, states=states)
+            trials.append((size, trial))
+        if not trials or (len(trials) < 2 and trials[0][0] < full):
+            raise MisfitError
+        states, work = trials[-1][1] if trials[-1][0] == full else self._extrapolated(trials, full)
+        return replace(self, work=float(work), states=float(states))
 
-    def _trial(self, native: Any, shrink: int, budget: Budget) -> Array | None:
-        """The states and the work for a population so many times smaller, unless it takes long."""
-        sizes = np.ceil(self.classes.sizes / shrink).astype(int).tolist()
+    def _extrapolated(self, trials: list[tuple[int, Array]], size: int) -> Array:
+        """From the last two. Growth is exponential while situations outnumber individuals."""
+        (smaller, before), (larger, last) = trials[-2:]
+        if self.rules.size > larger:
+            steps = (size - larger) / (larger - smaller)
+        else:
+            steps = math.log(size / larger) / math.log(larger / smaller)
+        return last * np.exp((steps * np.log(last / before)).clip(0, 600))
+
+    def _trial(self, native: Any, share: float, budget: Budget) -> Array | None:
+        """The states and the work for a share of the population, unless it takes long."""
+        sizes = np.ceil(self.classes.sizes * share - 1e-9).astype(int).tolist()
         if self.classes.count(sizes) > _TRIAL_TALLIES:
             return None
         starts, room = self._starts(self.classes.all_loads(sizes))[0], budget.memory
