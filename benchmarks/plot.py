@@ -3,29 +3,32 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-STYLES = [
-    ("o-", "#0072b2"),
-    ("s-", "#d55e00"),
-    ("^-", "#009e73"),
-    ("o--", "#56b4e9"),
-    ("D--", "#cc79a7"),
-]
+STYLES = {
+    "orbitlift, Z": ("o-", "#0072b2"),
+    "orbitlift, marginals": ("x:", "#000000"),
+    "Ganak, Z": ("s-", "#d55e00"),
+    "pyAgrum, Z": ("^-", "#009e73"),
+    "orbitlift, MPE": ("o--", "#56b4e9"),
+    "toulbar2, MPE": ("D--", "#cc79a7"),
+}
 
 
 def plot(curves: dict[str, dict[str, dict[int, float]]], cap: float) -> Figure:
     """`curves` has the seconds by family, solver and size."""
     columns = min(len(curves), 4)
     rows = -(-len(curves) // columns)
-    figure = Figure(figsize=(11, 2.8 * rows + 0.8), layout="constrained")
+    figure = Figure(figsize=(11, 2.4 * rows + 0.8), layout="constrained")
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
     for axes, (title, solvers) in zip(panels.flat, curves.items(), strict=False):
-        for (solver, times), (style, colour) in zip(solvers.items(), STYLES, strict=True):
+        for solver, times in solvers.items():
+            style, colour = STYLES[solver]
             axes.plot(times.keys(), times.values(), style, color=colour, label=solver, markersize=3)
         axes.axhline(cap, color="#666666", linestyle=":", label=f"the cap, {cap:g} s")
-        axes.set(title=title, xlabel="size", yscale="log")
+        axes.set_title(title, fontsize=11)
+        axes.set(xlabel="size", yscale="log")
         if axes.get_xlim()[1] > 60:
             axes.set_xscale("log")
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            axes.xaxis.set_major_locator(LogLocator(subs=(1,)))
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
             axes.xaxis.set_minor_formatter(NullFormatter())
         else:
@@ -35,5 +38,6 @@ def plot(curves: dict[str, dict[str, dict[int, float]]], cap: float) -> Figure:
         axes.remove()
     for axes in panels[:, 0]:
         axes.set_ylabel("seconds")
-    figure.legend(handles=panels[0, 0].lines, loc="outside lower center", ncols=6, frameon=False)
+    lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    figure.legend(handles=lines.values(), loc="outside lower center", ncols=4, frameon=False)
     return figure

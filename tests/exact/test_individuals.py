@@ -24,6 +24,7 @@ from tests.brute_force import assert_draws_follow
 from tests.exact.populations import CHANGES, RELATIONS, populations
 
 BUDGET = Budget.of(jobs=1)
+pytestmark = pytest.mark.usefixtures("narrow_gaps")
 
 
 def steps(sketch, semiring, **wanted):

@@ -33,6 +33,7 @@ from tests.exact.populations import populations
 from tests.random_models import disguised, loaded_values, seeds, sketches, with_equal_variables
 
 BUDGET = Budget.of(jobs=1)
+pytestmark = pytest.mark.usefixtures("narrow_gaps")
 
 
 def forced(strategy, problem, budget=BUDGET):

@@ -17,6 +17,7 @@ from orbitlift.exact.solve.elimination import tables_of
 from orbitlift.exact.step import Cost, Step
 from orbitlift.graph.arrays import Array, ints, runs, spans, starts
 from orbitlift.graph.factors import Model
+from orbitlift.graph.native import components
 from orbitlift.graph.normalize import normalize
 from orbitlift.groups.encoding import Encoding
 from orbitlift.runtime.budget import Budget
@@ -101,10 +102,10 @@ def _propose(problem: Problem, context: Context) -> Split | None:
 
 def _find_parts(model: Model, context: Context) -> list[Part]:
     """The wide components by kind, and all narrow ones as one part. None unless that is a gain."""
+    if not components(model.size, (batch.scopes for batch in model.factors)).any():
+        return []
     skeleton = tables_of(model, context).skeleton.native
     joined = _native.structure.find_components(skeleton)  # with the counters, which come last
-    if not joined.any():
-        return []
     order, _ = _native.elimination.find_order(skeleton, 0, _NARROW, 0, 0, context.budget.poll)
     wide = np.bincount(joined) > np.bincount(joined[order], minlength=joined.max() + 1)
     if not wide.any():

@@ -203,5 +203,5 @@ def _propose(problem: Problem, context: Context) -> Eliminate | None:
     return Eliminate(Elimination.plan(tables_of(problem.model, context), problem, context.budget))
 
 
-ELIMINATION = Strategy(_propose, bytes_per_term=250)
-COMPACTED_ELIMINATION = replace(ELIMINATION, compacted=True)
+ELIMINATION = Strategy(_propose, lambda problem: not problem.is_dense, bytes_per_term=250)
+COMPACTED_ELIMINATION = Strategy(_propose, bytes_per_term=250, compacted=True)

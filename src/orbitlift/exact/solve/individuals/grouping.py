@@ -1,8 +1,8 @@
 """Says which anchors belong to one individual, and gives each its place there.
 
-Any grouping gives right answers so long as no link touches three individuals, which `pairs` checks.
-A good one has small individuals that are alike. So anchors are joined only where links force it,
-and are ordered by what they do in links, never by their numbers.
+Any grouping gives right answers so long as no link touches three individuals. A good
+one has small individuals that are alike. So anchors are joined only where links force it, and are
+ordered by what they do in links, never by their numbers.
 """
 
 from __future__ import annotations
@@ -13,9 +13,10 @@ from itertools import combinations
 import numpy as np
 
 from orbitlift.exact.solve.individuals.links import Dissection, Links
-from orbitlift.graph.arrays import Array, codes, distinct, scramble
+from orbitlift.graph.arrays import Array, codes, distinct, ints, scramble
 from orbitlift.graph.native import components
 
+_MOST_ANCHORS, _MOST_BITS = 8, 6  # of one individual, and of its state
 _SIGNATURE_BITS = 20  # few enough that their sums do not overflow
 
 
@@ -27,21 +28,27 @@ class Grouping:
     """The anchors, by individual and then by their places."""
 
     @classmethod
-    def of(cls, dissection: Dissection) -> Grouping:
+    def of(cls, dissection: Dissection) -> Grouping | None:
+        """None if links force large individuals on it, or touch three."""
         size = dissection.size
-        degree, signature = np.zeros((2, size), np.int64)
-        for links in dissection.links:
-            for axis, anchors in enumerate(links.anchors.T if links.anchors.shape[1] > 1 else ()):
-                uses = np.bincount(anchors, minlength=size)
-                degree += uses
-                signature += uses * _signature(links, axis)
-        crowded = [links.anchors for links in dissection.links if links.anchors.shape[1] > 2]
-        joins = [_companions(crowded, degree)]
+        shared = [links for links in dissection.links if links.anchors.shape[1] > 1]
+        crowded = [links.anchors for links in shared if links.anchors.shape[1] > 2]
+        everywhere = np.concatenate([ints([]), *(links.anchors.ravel() for links in shared)])
+        joins = [_companions(crowded, np.bincount(everywhere, minlength=size))]
         owner = components(size, joins)
-        # What still spans three, and is too rare to be between pairs, lies within one individual.
-        rare = (rows for rows in crowded if len(rows) <= size)
-        joins += [rows[(np.diff(np.sort(owner[rows])) > 0).sum(axis=1) > 1] for rows in rare]
+        for rows in crowded:
+            if len(spanning := rows[(np.diff(np.sort(owner[rows])) > 0).sum(axis=1) > 1]) > size:
+                return None
+            joins.append(spanning)  # too rare to be between pairs, so within one individual
         owner = components(size, joins)
+        cards = dissection.model.cards[dissection.heavy]
+        bits = np.bincount(owner[: len(cards)], np.log2(cards), minlength=1)
+        if np.bincount(owner).max() > _MOST_ANCHORS or bits.max() > _MOST_BITS:
+            return None
+        signature = np.zeros(size, np.int64)
+        for links in shared:
+            for axis, anchors in enumerate(links.anchors.T):
+                signature += np.bincount(anchors, minlength=size) * _signature(links, axis)
         return cls(owner, np.lexsort((_sides(owner, signature, crowded), signature, owner)))
 
     def joining(self, pairs: Array, kind: Array) -> Grouping:

@@ -9,7 +9,7 @@ diagonal is missing. Or else the individuals in them become kinds of their own.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,13 @@ import numpy as np
 
 from orbitlift.exact.solve.individuals.grouping import Grouping
 from orbitlift.exact.solve.individuals.links import Dissection
-from orbitlift.exact.solve.individuals.pairs import FEWEST_ALIKE, Build, MisfitError, Pairs
+from orbitlift.exact.solve.individuals.pairs import (
+    FEWEST_ALIKE,
+    Build,
+    MisfitError,
+    Pairs,
+    numbered,
+)
 from orbitlift.graph.arrays import Array, distinct_rows, flat_rows, ints, row_keys, runs
 from orbitlift.graph.semiring import Semiring
 from orbitlift.runtime.budget import Budget
@@ -65,37 +71,38 @@ def populations(dissection: Dissection, budget: Budget) -> Iterator[Population]:
     grouping = Grouping.of(dissection)
     for _ in range(_MOST_JOININGS + 1):
         try:
-            pairs = Pairs(dissection, grouping, budget)
+            if grouping:
+                grouping = yield from _kinds(Pairs(dissection, grouping, budget), grouping, budget)
         except MisfitError:
             return
-        amounts, joined, seen = _amounts(pairs), None, set[bytes]()
-        builds = {build: number for number, build in enumerate(dict.fromkeys(pairs.builds))}
-        colours = [
-            ints([builds[build] for build in pairs.builds]),
-            flat_rows(amounts.swapaxes(0, 1)),
-        ]
-        colour = distinct_rows(np.column_stack(colours))[1]
-        for slack in sorted({0, 2, pairs.size // 16, pairs.size // 4}):
-            apart = colour.copy()
-            for _ in range(2):
-                budget.poll()
-                kind = _cluster(pairs.bundle, apart, slack)
-                if kind is None or np.bincount(kind).max() < FEWEST_ALIKE or kind.tobytes() in seen:
-                    break
-                seen.add(kind.tobytes())
-                population, stubborn = _population(pairs, kind, amounts)
-                if population:
-                    yield population
-                    if kind.max() == colour.max():
-                        return  # no fewer kinds are to be had
-                    break
-                once = np.bincount(stubborn.ravel(), minlength=pairs.size) == 1
-                disjoint = stubborn[(once[stubborn] & (stubborn < pairs.nobody)).all(axis=1)]
-                joined = grouping.joining(disjoint, kind) if len(disjoint) else joined
-                apart[stubborn] = colour.max() + 1 + stubborn
-        if joined is None:
-            return
-        grouping = joined
+
+
+def _kinds(
+    pairs: Pairs, grouping: Grouping, budget: Budget
+) -> Generator[Population, None, Grouping | None]:
+    """Allows ever more exceptions. Returns a grouping that joins some of them, if that may help."""
+    amounts, joined, seen = _amounts(pairs), None, set[bytes]()
+    described = np.column_stack([numbered(pairs.builds), flat_rows(amounts.swapaxes(0, 1))])
+    colour = distinct_rows(described)[1]
+    for slack in sorted({0, 2, pairs.size // 16, pairs.size // 4}):
+        apart = colour.copy()
+        for _ in ("as they are", "with the stubborn ones apart"):
+            budget.poll()
+            kind = _cluster(pairs.bundle, apart, slack)
+            if kind is None or np.bincount(kind).max() < FEWEST_ALIKE or kind.tobytes() in seen:
+                break
+            seen.add(kind.tobytes())
+            population, stubborn = _population(pairs, kind, amounts)
+            if population:
+                yield population
+                if kind.max() == colour.max():
+                    return None  # no fewer kinds are to be had
+                break
+            once = np.bincount(stubborn.ravel(), minlength=pairs.size) == 1
+            disjoint = stubborn[(once[stubborn] & (stubborn < pairs.nobody)).all(axis=1)]
+            joined = grouping.joining(disjoint, kind) if len(disjoint) else joined
+            apart[stubborn] = colour.max() + 1 + stubborn
+    return joined
 
 
 def _amounts(pairs: Pairs) -> Array:
@@ -122,7 +129,7 @@ def _cluster(bundle: Array, colour: Array, slack: int) -> Array | None:
 
 
 def _population(pairs: Pairs, kind: Array, amounts: Array) -> tuple[Population | None, Array]:
-    """Or else the exceptions that have no correction, of which there are none if too many."""
+    """Or else the *stubborn* exceptions, which have no correction; none if too many are odd."""
     usual = _usual(pairs, kind)
     odd = pairs.bundle != usual[kind][:, kind]
     np.fill_diagonal(odd, False)

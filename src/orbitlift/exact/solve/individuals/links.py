@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ Counter = tuple[Any, ...]
 """The weight of each count, up to the one from which it stays the same."""
 
 _MOST_ANCHORS = 12_000
+_LEAST_GAP = 2  # the ratio between heavy and light degrees, or wide and narrow widths
 _MOST_TOTALS = 64
 _ANCHORS_PER_INDIVIDUAL = 16  # at most; so some anchor meets this share of all, or few pairs do
 _TABLES_PER_ANCHOR = 4  # distinct ones, each of which takes some Python work
@@ -39,12 +41,35 @@ _WIDEST_TABLE = 8  # of a count factor that may be a part of a link
 class Links:
     """Links with the same factors, one to a row. A factor on anchors alone is one too."""
 
-    inner: Array
+    pattern: Pattern
     anchors: Array
-    weights: Array
-    """An axis for each anchor's value, and a last for the inner variables' joint value."""
-    feeds: Array
-    """The same axes and one more: how much each anchor's count rises."""
+    model: Model
+    """With the counters as variables."""
+
+    @property
+    def inner(self) -> Array:
+        return self.pattern.inner
+
+    @cached_property
+    def weights(self) -> Array:
+        """An axis for each anchor's value, and a last for the inner variables' joint value."""
+        own, anchors = self._own, self.anchors.shape[1]
+        real = own.having(factor for factor in own.factors if not isinstance(factor, _Feeds))
+        return real.weights_at(grid(own.cards)).reshape(*own.cards[:anchors], -1)
+
+    @cached_property
+    def feeds(self) -> Array:
+        """The same axes and one more: how much each anchor's count rises."""
+        states = grid(self._own.cards)
+        feeds = np.zeros((len(states), self.anchors.shape[1]), np.int32)
+        for factor in self._own.factors:
+            if isinstance(factor, _Feeds):
+                feeds[:, factor.scopes[0, 1]] += ints(factor.at(states)[:, 0])
+        return feeds.reshape(*self.weights.shape, self.anchors.shape[1])
+
+    @cached_property
+    def _own(self) -> Model:
+        return self.model.within(self.pattern.variables, self.pattern.factors)
 
 
 @dataclass(frozen=True)
@@ -76,13 +101,14 @@ class _Feeds(TableFactors):
 def dissections(model: Model, poll: Poll) -> Iterator[Dissection]:
     """The likeliest first."""
     degrees = model.degrees
-    by_gap = [degree for _, degree in gaps(degrees)[:2]]
+    by_gap = [degree for ratio, degree in gaps(degrees)[:2] if ratio >= _LEAST_GAP]
     all_light = [MOST_DEGREE] if degrees.max(initial=0) <= MOST_DEGREE else []
-    widths = [2, *(batch.scopes.shape[1] for batch in model.counts)]
-    narrow = [width for _, width in gaps(np.array(widths))[:2]]
-    narrow += [_WIDEST_TABLE] if max(widths) <= _WIDEST_TABLE else []
+    widths = np.array([2, *(batch.scopes.shape[1] for batch in model.counts)])
+    narrow = [width for ratio, width in gaps(widths)[:2] if ratio >= _LEAST_GAP]
+    if widths.max() <= _WIDEST_TABLE:
+        narrow.append(_WIDEST_TABLE)
     for degree in [*by_gap[:1], *all_light, -1, *by_gap[1:]]:
-        for width in narrow:
+        for width in narrow or [2]:
             poll()
             if found := _dissect(model, degrees, degree, width, poll):
                 yield found
@@ -125,7 +151,8 @@ def _dissect(
         for batch, rows in zip(wide, fed, strict=True)
         for row in np.flatnonzero(~rows)
     ]
-    return Dissection(model, heavy, counters, totals, [_links(whole, p, number) for p in patterns])
+    links = [Links(pattern, number[pattern.outer], whole) for pattern in patterns]
+    return Dissection(model, heavy, counters, totals, links)
 
 
 def _with_tops(weights: Array) -> Iterator[tuple[Array, int]]:
@@ -160,16 +187,3 @@ def _on_anchors_alone(model: Model, light: Array) -> Iterator[Pattern]:
         for rows in runs(keys):
             scopes = batch.scopes[rows]
             yield Pattern(scopes[:, :0], scopes, [batch.take(rows[:1])])
-
-
-def _links(model: Model, pattern: Pattern, number: Array) -> Links:
-    own, anchors = model.within(pattern.variables, pattern.factors), pattern.outer.shape[1]
-    states, shape = grid(own.cards), (*own.cards[:anchors], own.cards[anchors:].prod())
-    feeds = np.zeros((len(states), anchors), np.int32)
-    for factor in own.factors:
-        if isinstance(factor, _Feeds):
-            feeds[:, factor.scopes[0, 1]] += ints(factor.at(states)[:, 0])
-    weights = own.having(f for f in own.factors if not isinstance(f, _Feeds)).weights_at(states)
-    return Links(
-        pattern.inner, number[pattern.outer], weights.reshape(shape), feeds.reshape(*shape, anchors)
-    )

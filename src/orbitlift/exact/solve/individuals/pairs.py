@@ -25,7 +25,8 @@ from orbitlift.graph.semiring import Semiring
 from orbitlift.runtime.budget import Budget
 
 FEWEST_ALIKE = 3  # individuals in the largest kind; fewer leave nothing to gain
-_MOST_STATES, _MOST_COUNTERS = 64, 8  # of one individual
+_MOST_STATES = 64  # of one individual
+_MOST_CELLS = 2**17  # of a link's table on two individuals
 _BYTES_PER_PAIR = 16
 
 
@@ -99,8 +100,7 @@ class Pairs:
         self.builds, self._places = _builds(dissection, grouping)
         self.relations: list[Relation] = []
         self._known: dict[Any, int] = {}
-        numbers = {build: number for number, build in enumerate(dict.fromkeys(self.builds))}
-        self._build_numbers = ints([numbers[build] for build in self.builds])
+        self._build_numbers = numbered(self.builds)
         if np.bincount(self._build_numbers).max() < FEWEST_ALIKE:
             raise MisfitError
         by_relation = defaultdict(list)
@@ -173,8 +173,8 @@ class Pairs:
         return tails, heads
 
     def _place(self, links: Links) -> Iterator[Placed]:
-        if (found := self.ends(links.anchors)) is None:
-            raise MisfitError
+        found = self.ends(links.anchors)
+        assert found, "the grouping lets no link touch three individuals"
         tails, heads = found
         at_head = self.owner[links.anchors] != tails[:, None]
         is_counter = links.anchors >= len(self.dissection.heavy)
@@ -183,11 +183,9 @@ class Pairs:
         for rows in runs(row_keys(np.array(layout).T)):
             ends, row = [tails[rows], heads[rows]], rows[0]
             builds = [self.builds[end[0]] for end in ends]
-            places = self._places[links.anchors[row]]
-            forth = _summed(links, builds, at_head[row], is_counter[row], places, self.semiring)
-            back = _summed(
-                links, builds[::-1], ~at_head[row], is_counter[row], places, self.semiring
-            )
+            anchors = is_counter[row], self._places[links.anchors[row]]
+            forth = _summed(links, builds, at_head[row], *anchors, self.semiring)
+            back = _summed(links, builds[::-1], ~at_head[row], *anchors, self.semiring)
             if back[0].key() > forth[0].key():
                 forth, back, ends = back, forth, ends[::-1]
             number = self._number(forth[0], symmetric=back[0].key() == forth[0].key())
@@ -213,7 +211,8 @@ class Pairs:
         ends = np.concatenate([[placed.tails, placed.heads] for placed in same], axis=1)
         ends = ends if relation.mirror is None else np.array([ends.min(axis=0), ends.max(axis=0)])
         copies, first = _repeats(row_keys(ends.T)), self.size
-        self.builds += [Build()] * (copies.max() + 1) if lonely else []
+        if lonely:
+            self.builds += [Build()] * (copies.max() + 1)
         bounds = starts([len(placed.tails) for placed in same])[1:-1]
         for placed, own in zip(same, np.split(copies, bounds), strict=True):
             if lonely:
@@ -242,6 +241,12 @@ class Pairs:
         self.bundle[ones, others] = ints(list(map(self.bundles.index, after)))[which]
 
 
+def numbered(builds: list[Build]) -> Array:
+    """A number for each, which equal ones share."""
+    numbers = {build: number for number, build in enumerate(dict.fromkeys(builds))}
+    return ints([numbers[build] for build in builds])
+
+
 def _builds(dissection: Dissection, grouping: Grouping) -> tuple[list[Build], Array]:
     """Each individual's, and nobody's; and each anchor's place among its variables or counters."""
     cards = dissection.model.cards[dissection.heavy].tolist()
@@ -254,7 +259,7 @@ def _builds(dissection: Dissection, grouping: Grouping) -> tuple[list[Build], Ar
         else:
             counter = dissection.counters[anchor - len(cards)]
             places[anchor], builds[owner] = len(counters), Build(own, (*counters, counter))
-        if builds[owner].states > _MOST_STATES or len(builds[owner].counters) > _MOST_COUNTERS:
+        if builds[owner].states > _MOST_STATES:
             raise MisfitError
     return builds, places
 
@@ -270,9 +275,10 @@ def _summed(
     """The relation of links whose anchors have these places, and their weights for `Placed`."""
     tail, head = builds
     states = grid([*tail.cards, *head.cards])
-    columns = places + np.where(
-        at_head, np.where(is_counter, len(tail.counters), len(tail.cards)), 0
-    )
+    if len(states) * links.weights.shape[-1] > _MOST_CELLS:
+        raise MisfitError
+    of_tail = np.where(is_counter, len(tail.counters), len(tail.cards))
+    columns = np.where(at_head, places + of_tail, places)
     cells = np.zeros((len(places), len(states)), np.int32)
     cells[~is_counter] = states.T[columns[~is_counter]]
     shape = tail.states, head.states, 1, links.weights.shape[-1]
@@ -281,10 +287,8 @@ def _summed(
     feeds[..., columns[is_counter]] = links.feeds[tuple(cells)][..., is_counter]
     possible = {tuple(row) for row in feeds[weights != semiring.zero].tolist()}
     options = ints(sorted(possible) or np.zeros((1, feeds.shape[2])))
-    takes = (feeds[:, None] == options[:, None]).all(axis=3)
-    weights = np.where(
-        takes.reshape(*shape[:2], len(options), -1), weights.reshape(shape), semiring.zero
-    )
+    takes = (feeds[:, None] == options[:, None]).all(axis=3).reshape(*shape[:2], len(options), -1)
+    weights = np.where(takes, weights.reshape(shape), semiring.zero)
     return Relation(tail, head, options, semiring.add_up(weights)), weights
 
 

@@ -17,10 +17,13 @@ if TYPE_CHECKING:
 
 _MOST_TRIES = 6  # populations, each of which may take a few trials
 _GOOD_ENOUGH = 10  # proposals
+_SECONDS_TO_PROPOSE = 0.05
 _MANY = 16  # counters, and literals in each
 
 
 def _propose(problem: Problem, context: Context) -> Individuals | None:
+    if context.to_beat < _SECONDS_TO_PROPOSE:
+        return None
     what = "individuals", problem.model.semiring.name
     found = context.once(what, problem.model, lambda: _best(problem, context.budget))
     step = found and replace(found, problem=problem)
@@ -62,5 +65,5 @@ def _has_many_counters(problem: Problem) -> bool:
 
 INDIVIDUALS = Strategy(_propose, bytes_per_term=150, compacted=True)
 
-EARLY_INDIVIDUALS = Strategy(_propose, _has_many_counters, bytes_per_term=150)
+EARLY_INDIVIDUALS = replace(INDIVIDUALS, accepts=_has_many_counters)
 """Many wide counters make long chains of tables, for which no order is quick to find."""

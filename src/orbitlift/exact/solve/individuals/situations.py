@@ -117,15 +117,12 @@ class Rules:
 
         situations, stages = list[Situation](), list[tuple[int, Counts]]()
         for class_, kind in enumerate(self._kind):
+            every_counter, kept = range(len(self._counters[kind])), self._kept[kind]
             if has_turn[kind]:
                 situations += [Situation(class_, c, True) for c in self._counts(kind, fed[kind])]
-                stages += [
-                    (class_, c) for c in self._counts(kind, range(len(self._counters[kind])))
-                ]
+                stages += [(class_, counts) for counts in self._counts(kind, every_counter)]
             if owned[kind] or self.independent or not has_turn[kind]:
-                situations += [
-                    Situation(class_, c, False) for c in self._counts(kind, self._kept[kind])
-                ]
+                situations += [Situation(class_, c, False) for c in self._counts(kind, kept)]
         situations.sort(key=self._priority)
         self._situations = {situation: number for number, situation in enumerate(situations)}
         self._stages = {stage: number for number, stage in enumerate(stages, 1)}
@@ -134,9 +131,8 @@ class Rules:
             for it in situations
         ]
         bits = sum(map(int.bit_length, [*self._most, len(stages) + 1]))
-        options = sum(
-            len(self._pairs.relations[t.end.relation].options) for t in max(towards, key=len)
-        )
+        relations = (self._pairs.relations[task.end.relation] for task in max(towards, key=len))
+        options = sum(len(relation.options) for relation in relations)
         if bits > _MOST_BITS or len(situations) * len(stages) * options / len(kinds) > _MOST_RULES:
             raise MisfitError
         self._labels: dict[Label, int] = {}

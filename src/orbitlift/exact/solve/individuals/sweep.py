@@ -140,11 +140,8 @@ class Sweep:
         loads, weights = [], []
         for kind, members in enumerate(self._attributes.plain):
             states = classes.state[classes.kind == kind]
-            own = (
-                self._attributes.own[members[0], states]
-                if len(members)
-                else semiring.ones(len(states))
-            )
+            first = self._attributes.own[members[:1]][:, states]
+            own = first[0] if len(members) else semiring.ones(len(states))
             (possible,) = np.nonzero(own != semiring.zero)
             tallies = Tallies(len(members), [[state] for state in range(len(possible))])
             loads.append(np.zeros((len(states), tallies.loads.shape[1]), np.int32))
@@ -166,20 +163,15 @@ class Sweep:
         shape = self._states[turn.after].tolist()
         weights: Array = semiring.times.outer(attributes.own[who, states], semiring.ones(shape))
         for other, correction in turn.corrections.items():
-            along = [
-                size if each == other else 1 for each, size in zip(turn.after, shape, strict=True)
-            ]
+            along = np.where(np.equal(turn.after, other), shape, 1)
             weights = semiring.times(weights, correction.T[states].reshape(len(states), *along))
-        classes = attributes.classes
-        shifted = (
-            codes + classes.strides[classes.number[attributes.population.kind[who], states], None]
-        )
+        classes = attributes.classes.number[attributes.population.kind[who], states]
+        shifted = codes + attributes.classes.strides[classes, None]
         merged = np.sort(shifted, axis=None, kind="stable")
         codes = merged[np.diff(merged, prepend=-1) > 0]
         weights = weights.reshape(*rows.shape, math.prod(shape) // rows.shape[1])
-        return _Move(
-            who, states.tolist(), rows, np.searchsorted(codes, shifted), weights, table
-        ), codes
+        columns = np.searchsorted(codes, shifted)
+        return _Move(who, states.tolist(), rows, columns, weights, table), codes
 
     def _with_tables_after(self) -> list[tuple[_Move, Array]]:
         tables = [*(move.before for move in self._moves), self.weights[None]]
@@ -196,12 +188,11 @@ class Sweep:
             budget.poll()
             later = mass.reshape(len(masses), *move.weights.shape[1:], -1)
             parts = zip(move.columns, move.chances(self._semiring, after), strict=True)
-            flows.append(
-                np.array([(later[..., to] * chances).sum(axis=2) for to, chances in parts])
-            )
+            flow = [(later[..., columns] * chances).sum(axis=2) for columns, chances in parts]
+            flows.append(np.array(flow))
             mass = np.zeros((len(masses), *move.before.shape))
-            for rows, flow in zip(move.rows, flows[-1], strict=True):
-                mass[:, rows] += flow
+            for rows, part in zip(move.rows, flow, strict=True):
+                mass[:, rows] += part
         return mass[:, 0], flows[::-1]
 
     def _plain_shares(self) -> Array:

@@ -1,0 +1,7 @@
+import pytest
+
+
+@pytest.fixture
+def narrow_gaps(monkeypatch):
+    """Among as few individuals as brute force allows, heavy degrees are barely above light ones."""
+    monkeypatch.setattr("orbitlift.exact.solve.individuals.links._LEAST_GAP", 1)
