@@ -74,3 +74,18 @@ class Step(ABC):
         yield depth, self
         for child in self.children:
             yield from child.outline(depth + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction(Step):
+    """A step that leaves one smaller problem. Unless it says otherwise, its own work is slight."""
+
+    child: Step
+
+    @property
+    def children(self) -> Sequence[Step]:
+        return [self.child]
+
+    @property
+    def cost(self) -> Cost:
+        return self.child.cost

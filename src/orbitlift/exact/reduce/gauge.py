@@ -19,7 +19,7 @@ import numpy as np
 
 from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Problem
-from orbitlift.exact.step import Cost, Step
+from orbitlift.exact.step import Reduction
 from orbitlift.graph.arrays import Array, flat_rows, grid, ints, row_keys, runs, starts
 from orbitlift.graph.factors import Factors, Model, TableFactors
 from orbitlift.graph.normalize import normalize
@@ -33,19 +33,10 @@ _MOST_CELLS, _MOST_ZERO_PATTERNS = 4096, 100  # each pattern takes a matrix inve
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge(Step):
+class Gauge(Reduction):
     before: int
     after: int
-    child: Step
     name = "gauge"
-
-    @property
-    def children(self) -> list[Step]:
-        return [self.child]
-
-    @property
-    def cost(self) -> Cost:
-        return self.child.cost
 
     def describe(self) -> str:
         return (
@@ -63,7 +54,7 @@ def _propose(problem: Problem, context: Context) -> Gauge | None:
     if found is None:
         return None
     child = context.plan(problem.on(replace(found, semiring=model.semiring)))
-    return Gauge(_distinct_tables(model), _distinct_tables(found), child)
+    return Gauge(child, _distinct_tables(model), _distinct_tables(found))
 
 
 def _distinct_tables(model: Model) -> int:

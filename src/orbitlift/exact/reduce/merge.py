@@ -10,7 +10,7 @@ import numpy as np
 
 from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Beliefs, Problem
-from orbitlift.exact.step import Cost, Step
+from orbitlift.exact.step import Reduction
 from orbitlift.graph.arrays import Array, distinct, literals_of, row_keys, runs
 from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors
 from orbitlift.graph.native import components
@@ -22,21 +22,12 @@ _MOST_CELLS = 4096  # of a count factor that comes to hold a variable twice, and
 
 
 @dataclass(frozen=True, eq=False)
-class Merge(Step):
+class Merge(Reduction):
     number: Array
     """Each variable's in the smaller model."""
     cards: Array
     """Of the smaller model."""
-    child: Step
     name = "merge"
-
-    @property
-    def children(self) -> list[Step]:
-        return [self.child]
-
-    @property
-    def cost(self) -> Cost:
-        return self.child.cost
 
     def describe(self) -> str:
         return f"drop {counted(len(self.number) - len(self.cards), 'variable')} equal to others"
@@ -55,7 +46,7 @@ def _propose(problem: Problem, context: Context) -> Merge | None:
         return None
     number, smaller = found
     child = context.plan(problem.on(replace(smaller, semiring=model.semiring)))
-    return Merge(number, smaller.cards, child)
+    return Merge(child, number, smaller.cards)
 
 
 def _merged(model: Model, poll: Poll) -> tuple[Array, Model] | None:

@@ -16,7 +16,7 @@ import numpy as np
 from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Beliefs, Problem
 from orbitlift.exact.solve.individuals.proposal import INDIVIDUALS
-from orbitlift.exact.step import Cost, Step
+from orbitlift.exact.step import Reduction
 from orbitlift.graph.arrays import Array, ints, runs, starts
 from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors
 from orbitlift.graph.normalize import normalize
@@ -27,18 +27,9 @@ _FEWEST_VALUES = 4  # with fewer, there are no more tallies than this way has st
 
 
 @dataclass(frozen=True, eq=False)
-class OneHot(Step):
+class OneHot(Reduction):
     cards: Array
-    child: Step
     name = "one-hot"
-
-    @property
-    def children(self) -> list[Step]:
-        return [self.child]
-
-    @property
-    def cost(self) -> Cost:
-        return self.child.cost
 
     def describe(self) -> str:
         return f"give each value of {counted(len(self.cards), 'variable')} an indicator"
@@ -61,7 +52,7 @@ def _propose(problem: Problem, context: Context) -> OneHot | None:
         return None
     indicators = context.once("indicators", model, lambda: _indicators(model))
     child = INDIVIDUALS.propose(problem.on(replace(indicators, semiring=model.semiring)), context)
-    return OneHot(model.cards, child) if child else None
+    return OneHot(child, model.cards) if child else None
 
 
 def _indicators(model: Model) -> Model:

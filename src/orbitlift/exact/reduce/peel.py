@@ -15,7 +15,7 @@ import numpy as np
 from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.draws import choose, conditional
 from orbitlift.exact.problem import Answer, Beliefs, Problem
-from orbitlift.exact.step import Cost, Step
+from orbitlift.exact.step import Cost, Reduction
 from orbitlift.graph.arrays import Array, grid, ints, literals_of, starts
 from orbitlift.graph.factors import Model, TableFactors
 from orbitlift.graph.normalize import normalize
@@ -51,15 +51,10 @@ class Peeling:
 
 
 @dataclass(frozen=True, eq=False)
-class Peel(Step):
+class Peel(Reduction):
     model: Model
     peeling: Peeling
-    child: Step
     name = "peel"
-
-    @property
-    def children(self) -> list[Step]:
-        return [self.child]
 
     @property
     def cost(self) -> Cost:
@@ -111,7 +106,7 @@ def _propose(problem: Problem, context: Context) -> Peel | None:
         return None
     peeling = context.once(("peeled", model.semiring.name), model, lambda: _peel(model, patterns))
     joints = peeling.joints if problem.marginals else ()
-    return Peel(model, peeling, context.plan(replace(problem, model=peeling.rest, joints=joints)))
+    return Peel(context.plan(replace(problem, model=peeling.rest, joints=joints)), model, peeling)
 
 
 def _peel(model: Model, patterns: list[Satellites]) -> Peeling:

@@ -17,7 +17,7 @@ from orbitlift.exact.reduce.counting.joints import Joints
 from orbitlift.exact.reduce.counting.tally_model import tally_model
 from orbitlift.exact.reduce.counting.terms import Layout, Terms, find_terms
 from orbitlift.exact.solve.elimination import Eliminate, Elimination
-from orbitlift.exact.step import Cost, Step
+from orbitlift.exact.step import Cost, Reduction
 from orbitlift.exact.tallies import Tallies
 from orbitlift.graph.arrays import Array, literals_of, starts
 from orbitlift.graph.factors import Model
@@ -29,19 +29,14 @@ _SECONDS_PER_CELL = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Counting(Step):
+class Counting(Reduction):
     model: Model
     families: list[Family]
     tallies: list[Tallies]
     others: Array
     joints: Joints
-    child: Eliminate
     own_cost: Cost
     name = "counting"
-
-    @property
-    def children(self) -> list[Step]:
-        return [self.child]
 
     @property
     def cost(self) -> Cost:
@@ -102,7 +97,7 @@ def _propose(problem: Problem, context: Context) -> Counting | None:
     if len(layout.others) < model.size / 2:
         elimination = elimination.improved(budget)
     cost = Cost(slower * cells * _SECONDS_PER_CELL, memory, 5e-8 * model.size)
-    return Counting(model, families, tallies, layout.others, joints, Eliminate(elimination), cost)
+    return Counting(Eliminate(elimination), model, families, tallies, layout.others, joints, cost)
 
 
 def _restate(
