@@ -117,7 +117,7 @@ def _serve(pipe: Any, job: Job, arguments: tuple) -> None:
             times.append(time.perf_counter() - start)
     except Exception as error:
         print(f"  {error!r:.300}", file=sys.stderr)
-        words = {"LimitError": "refused", "MemoryError": "out of memory"}
+        words = {"LimitError": "refused", "Refusal": "refused", "MemoryError": "out of memory"}
         pipe.send(Result(0, failure=words.get(type(error).__name__, "error")))
         return
     unit = 1 if sys.platform == "darwin" else 1024

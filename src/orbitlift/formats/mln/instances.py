@@ -135,12 +135,14 @@ def _children(
     bindings = Bindings(parents, np.ones(size, np.int64), {variable: atoms.reach(variable)})
     peers = [column for v, column in columns.items() if domain_of.get(v) == domain_of.get(variable)]
     kinds: dict[tuple[Proposition, int], list[tuple[Array, Array, Array]]] = {}
+    most = limits.MOST_GROUND_LITERALS // 8
     for case in cases(atoms, Case(formula.body, bindings, kept=(_PARENT,))):
         if case.formula == (ALWAYS if formula.every else NEVER):
             continue
-        limits.check(case.size, limits.MOST_GROUND_LITERALS // 8, "literals under one quantifier")
+        limits.check(case.size, most, "literals under one quantifier")
         for part in case.groundings():
             if isinstance(formula, Counting):  # a row may stand for several constants
+                limits.check(int(part.times.sum()), most, "literals under one quantifier")
                 part = part.take(np.repeat(np.arange(len(part)), part.times))
             parent, constant = part.columns[_PARENT], part.columns.get(variable)
             # With the constants of outer variables first, atoms repeat alike in most rows.
