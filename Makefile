@@ -43,7 +43,7 @@ $(VENV)/tools:
 	touch $@
 
 $(VENV)/built: $(VENV)/tools pyproject.toml CMakeLists.txt $(NATIVE)
-	$(EDITABLE) .
+	$(EDITABLE) ".[solvers]"
 	touch $@
 
 # Compiling the extras' thousands of modules takes minutes, so leave that to the first import.

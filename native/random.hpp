@@ -1,6 +1,7 @@
 // Random numbers that are the same on every platform, which <random>'s distributions are not.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <utility>
 
@@ -21,6 +22,9 @@ class Random {
 
   // Uniform on [0, 1).
   double real() { return static_cast<double>(word() >> 11) * 0x1p-53; }
+
+  // Finite noise. The largest of some log weights, each with noise added, is a draw from them.
+  double gumbel() { return -std::log(-std::log(real() + 0x1p-55)); }
 
   // Exactly uniform on 0, ..., bound - 1, by multiplying and rejecting (Lemire, 2019).
   int below(int bound) {

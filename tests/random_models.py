@@ -162,3 +162,66 @@ def shuffled(graph, seed):
         named = [(names[v], graph.values(names[v])[x]) for v, x in rng.permutation(literals)]
         other.add_count_factor(named, weights, log=True)
     return other
+
+
+@st.composite
+def with_paired_variables(draw, models):
+    """Some variables decide others, through any pairing of their values."""
+    sketch = draw(models)
+    variables = st.integers(0, len(sketch.cards) - 1)
+    for a, b in draw(st.lists(st.tuples(variables, variables), min_size=1, max_size=4)):
+        if a != b and sketch.cards[a] == sketch.cards[b]:
+            pairing = np.eye(sketch.cards[a])[list(draw(st.permutations(range(sketch.cards[a]))))]
+            sketch.tables.append(([a, b], np.where(pairing, 0.5, -math.inf)))
+    return sketch
+
+
+def clause(literals):
+    return literals, np.array([-math.inf] + [0.0] * len(literals))
+
+
+@st.composite
+def formulas(draw):
+    """Clauses, gates, parity constraints and exactly-one groups, with a few weights."""
+    size = draw(st.integers(4, 10))
+    sketch, rng = Sketch([2] * size), np.random.default_rng(draw(seeds))
+    kinds = st.sampled_from(["clause", "gate", "parity", "parity clauses", "one", "weight", "soft"])
+    for kind in draw(st.lists(kinds, min_size=2, max_size=7)):
+        scope = rng.permutation(size)[: rng.integers(3, 6)].tolist()
+        literals, counts = [(v, int(rng.integers(2))) for v in scope], np.arange(len(scope) + 1)
+        opposites = [(v, 1 - x) for v, x in literals]
+        if kind == "clause":
+            sketch.counts.append(clause(literals[: rng.integers(2, 5)]))
+        elif kind == "gate":
+            sketch.counts.append(clause([opposites[0], *literals[1:]]))
+            sketch.counts += [clause([literals[0], each]) for each in opposites[1:]]
+        elif kind == "parity":
+            sketch.counts.append((literals, np.where(counts % 2, 0.25, -math.inf)))
+        elif kind == "parity clauses":
+            signs = itertools.product([0, 1], repeat=3)
+            odd = [row for row in signs if sum(row) % 2 == literals[0][1]]
+            sketch.counts += [clause(list(zip(scope, row, strict=False))) for row in odd]
+        elif kind == "one":
+            sketch.counts.append(clause(literals))
+            sketch.counts += map(clause, map(list, itertools.combinations(opposites, 2)))
+        elif kind == "weight":
+            sketch.tables += [([v], rng.normal(size=2)) for v in scope[:2]]
+        else:
+            sketch.counts.append((literals, np.where(counts, rng.normal(), 0)))
+    return sketch
+
+
+@st.composite
+def networks(draw):
+    """A Bayesian network, some of whose chances are zero, and perhaps a finding."""
+    rng = np.random.default_rng(draw(seeds))
+    sketch = Sketch(rng.choice([2, 2, 2, 3], draw(st.integers(3, 8))).tolist())
+    for child in range(len(sketch.cards)):
+        scope = [*rng.permutation(child)[: rng.integers(4)].tolist(), child]
+        table = rng.random([sketch.cards[v] for v in scope])
+        table[(table < 0.2) & (table < table.max(axis=-1, keepdims=True))] = 0
+        with np.errstate(divide="ignore"):
+            sketch.tables.append((scope, np.log(table / table.sum(axis=-1, keepdims=True))))
+    for v in rng.permutation(len(sketch.cards))[: rng.integers(2)].tolist():
+        sketch.tables.append(([v], rng.normal(size=sketch.cards[v])))
+    return sketch

@@ -36,8 +36,21 @@ void bind_elimination(nb::module_ module) {
       .def_ro("work", &Schedule::work)
       .def_ro("peak_cells", &Schedule::peak_cells)
       .def_ro("all_cells", &Schedule::all_cells)
+      .def_ro("largest", &Schedule::largest)
       .def_ro("peak_bits", &Schedule::peak_bits)
       .def_ro("width", &Schedule::width)
+      .def("outputs",
+           [](const Schedule& self) {
+             std::vector<int> tables, variables;
+             for (const Operation& operation : self.operations) {
+               for (const int axis : self.scopes[operation.output]) {
+                 if (axis == self.lane_axis()) continue;
+                 tables.push_back(operation.output - self.model->factors());
+                 variables.push_back(self.order[axis]);
+               }
+             }
+             return std::pair(to_array(std::move(tables)), to_array(std::move(variables)));
+           })
       .def("log_totals",
            [](const Schedule& self, const Input<int>& given, bool maximize, nb::handle callback) {
              Poll poll = python_poll(callback);

@@ -30,9 +30,9 @@ void add_marginals(Forward<S>& forward, const double* shares, int count, int ask
   }
   std::vector<std::vector<double>> beliefs(schedule.scopes.size());
   for (const int root : schedule.roots) {
-    beliefs[root].assign(shares, shares + count);
-    beliefs[root].resize(schedule.lanes);
-    if (schedule.scopes[root].empty()) beliefs[root] = {sum_of(shares, count)};
+    const int lanes = schedule.scopes[root].empty() ? 1 : schedule.lanes;
+    beliefs[root].resize(lanes);
+    for (int i = 0; i < count; ++i) beliefs[root][i % lanes] += shares[i];
   }
 
   std::vector<double> ratio, term;
@@ -93,7 +93,7 @@ void decode(Forward<S>& forward, int count, Random* random, int* states) {
     for (auto axis = scope.begin() + skipped; axis != scope.end(); ++axis) {
       const bool lane = *axis == schedule.lane_axis();
       cell = cell * schedule.axis_sizes[*axis] +
-             (lane ? state : states[state * n + schedule.order[*axis]]);
+             (lane ? state % schedule.lanes : states[state * n + schedule.order[*axis]]);
     }
     return cell;
   };

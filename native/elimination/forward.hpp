@@ -47,7 +47,7 @@ class Forward {
         poll(poll),
         tables(schedule.scopes.size()),
         shifts(schedule.scopes.size()),
-        keep_(keep || schedule.given > 0),
+        keep_(keep || schedule.lanes > 1),
         tilings_(schedule.given > 0 ? schedule.operations.size() : 1) {
     const Model& model = *schedule.model;
     weights_.resize(model.weights.size());
@@ -83,7 +83,7 @@ class Forward {
   // A log weight, or a count.
   Value total(int lane) const {
     const auto root = [&](int table) {
-      return tables[table][schedule.scopes[table].empty() ? 0 : lane];
+      return tables[table][schedule.scopes[table].empty() ? 0 : lane % schedule.lanes];
     };
     if constexpr (kExact) {
       // Multiplying in pairs keeps the product of a million free variables from being quadratic.
@@ -125,8 +125,23 @@ class Forward {
  private:
   Value* allocate(int table) {
     const auto cells = static_cast<std::size_t>(schedule.cells_of(schedule.scopes[table]));
+    if (!tables[table] && cells >= kLarge) {
+      if (cells == spare_cells_) tables[table] = std::move(spare_);
+      spare_.reset();
+    }
     if (!tables[table]) tables[table].reset(new Value[cells]);
     return tables[table].get();
+  }
+
+  // Fresh pages cost more than the arithmetic on them, so the next output may take these over.
+  void release(int table) {
+    const auto cells = static_cast<std::size_t>(schedule.cells_of(schedule.scopes[table]));
+    if (!kExact && cells >= kLarge && (!spare_ || cells > spare_cells_)) {
+      spare_ = std::move(tables[table]);
+      spare_cells_ = cells;
+    }
+    tables[table].reset();
+    if constexpr (kExact) room += std::exchange(heap_bytes_[table], 0);
   }
 
   void load(int factor, const int* given, int count) {
@@ -190,10 +205,7 @@ class Forward {
     } while (walk.advance());
     if constexpr (!kExact) rescale(operation.output, output, sum, top);
     if (keep_) return;
-    for (const int input : operation.inputs) {
-      tables[input].reset();
-      if constexpr (kExact) room += heap_bytes_[input];
-    }
+    for (const int input : operation.inputs) release(input);
   }
 
   void take_room(int table, const BigInt* cells, int count) {
@@ -218,7 +230,11 @@ class Forward {
     log_scale_ += log;
   }
 
+  static constexpr std::size_t kLarge = 1 << 14;  // cells, from which a table has pages of its own
+
   bool keep_;
+  std::unique_ptr<Value[]> spare_;
+  std::size_t spare_cells_ = 0;
   std::vector<Tiling> tilings_;  // with lanes, each operation's is kept from run to run
   std::vector<Value> weights_, term_;
   std::vector<std::size_t> heap_bytes_ = std::vector<std::size_t>(kExact ? tables.size() : 0);

@@ -10,16 +10,21 @@ namespace {
 bool out_of_range() { return std::fetestexcept(FE_UNDERFLOW | FE_OVERFLOW); }
 
 // Runs the forward pass on as many given states at a time as there are lanes, and calls
-// `visit(first, count)` after each. Returns false if plain weights left their range.
+// `visit(first, count)` after each. A single lane serves a whole run of equal states. Returns false
+// if plain weights left their range.
 template <class S, class Visit>
 bool each_batch(Forward<S>& forward, GivenStates given, Visit visit) {
   constexpr bool watched = std::is_same_v<S, Linear>;
   const Schedule& schedule = forward.schedule;
-  const int step = schedule.given > 0 ? schedule.lanes : given.count;
-  for (int first = 0; first < given.count; first += step) {
-    const int count = std::min(step, given.count - first);
+  const auto row = [&](std::size_t i) { return given.values + i * schedule.given; };
+  for (int first = 0, count = 0; first < given.count; first += count) {
+    count = std::min(schedule.lanes, given.count - first);
+    while (schedule.lanes == 1 && first + count < given.count &&
+           std::equal(row(first), row(first + 1), row(first + count))) {
+      ++count;
+    }
     if (watched && out_of_range()) return false;
-    forward.run(given.values + std::size_t{1} * first * schedule.given, count);
+    forward.run(row(first), count);
     if (watched && out_of_range()) return false;
     visit(forward, first, count);
     // A probability too small to hold does no harm.

@@ -89,7 +89,9 @@ int Schedule::add_operation(std::vector<int> inputs, int summed) {
   std::vector<int> scope = union_of(inputs);
   if (summed >= 0 && !scope.empty()) scope.erase(scope.begin());
   const double cells = cells_of(scope);
-  work += cells * (summed < 0 ? 1 : axis_sizes[summed]) * (inputs.size() + 1);
+  const double terms = cells * (summed < 0 ? 1 : axis_sizes[summed]);
+  work += terms * (inputs.size() + 1);
+  largest = std::max(largest, terms);
   all_cells += cells;
   peak_cells = std::max(peak_cells, live_cells_ += cells);
   double bits = summed < 0 ? 0 : std::log2(axis_sizes[summed]);

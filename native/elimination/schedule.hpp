@@ -40,6 +40,7 @@ struct Schedule {
   double work = 0;        // cells read
   double peak_cells = 0;  // held at once, if each table is dropped when it has been used
   double all_cells = 0;
+  double largest = 0;    // the cells of the largest product, before its sum
   double peak_bits = 0;  // a bound on the digits held at once, when counting states
   int width = 0;         // the most variables in one output
 

@@ -21,9 +21,9 @@ class Lottery {
  public:
   explicit Lottery(Random& random) : random_(random) {}
 
-  // Whether this one is ahead of all so far. The largest after Gumbel noise is a fair draw.
+  // Whether this one is ahead of all so far.
   bool leads(double log) {
-    if constexpr (!std::is_same_v<S, LogMax>) log -= std::log(-std::log(random_.real() + 0x1p-55));
+    if constexpr (!std::is_same_v<S, LogMax>) log += random_.gumbel();
     if (!(log > best_)) return false;
     best_ = log;
     return true;

@@ -307,11 +307,10 @@ class Solver {
 
   std::size_t pick(const Component& component, const std::vector<Branch>& branches,
                    Random& random) {
-    // Adding Gumbel noise to logs and taking the largest draws in proportion to the weights.
     std::vector<double> scores;
     for (const Branch& branch : branches) {
       double effort = 0;
-      const double noise = kMax ? 0 : -std::log(-std::log(random.real() + 0x1p-55));
+      const double noise = kMax ? 0 : random.gumbel();
       scores.push_back(solve_branch(component, branch, effort) + noise);
     }
     return std::max_element(scores.begin(), scores.end()) - scores.begin();

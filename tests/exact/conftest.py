@@ -5,3 +5,8 @@ import pytest
 def narrow_gaps(monkeypatch):
     """Among as few individuals as brute force allows, heavy degrees are barely above light ones."""
     monkeypatch.setattr("orbitlift.exact.solve.individuals.links._LEAST_GAP", 1)
+
+
+@pytest.fixture
+def simplify_small_models(monkeypatch):
+    monkeypatch.setattr("orbitlift.exact.reduce.simplification._FEWEST_VARIABLES", 0)

@@ -71,4 +71,4 @@ def test_wide_count_factors_are_eliminated_through_counters(allowed):
 def test_a_long_chain_of_many_valued_variables_takes_little_memory():
     plan = ol.plan(ol.models.potts(nx.path_graph(2000), 5, coupling=1.0), memory_limit="10M")
     assert plan.log_partition() == pytest.approx(math.log(5) + 1999 * math.log(4 + math.e))
-    assert plan.method == "elimination"
+    assert plan.method.endswith("elimination")

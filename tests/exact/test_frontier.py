@@ -137,7 +137,7 @@ def test_tables_are_tied_only_where_rounding_parts_them(noise, tied):
         shares = np.add.outer(*rng.normal(size=(2, 2)))
         graph.add_factor(pair, (0.1 + noise * rng.normal()) * np.eye(2) + shares, log=True)
     with pytest.MonkeyPatch.context() as patch:  # so that elimination is not good enough
-        patch.setattr("orbitlift.exact.planner._GOOD_ENOUGH", 1)
+        patch.setattr("orbitlift.exact.problem._GOOD_ENOUGH", 1)
         plan = ol.plan(graph)
         assert ("gauge" in plan.method) == tied
     expected = ol.log_partition(graph, method="elimination")

@@ -1,6 +1,7 @@
 """Models beyond brute force: the planner's choices, its refusals, and closed formulas."""
 
 import math
+import re
 from dataclasses import FrozenInstanceError, dataclass, replace
 
 import networkx as nx
@@ -110,12 +111,19 @@ def test_a_cutset_of_the_triangle_model_equals_its_whole_orbit_sum():
     assert cutset.log_partition() == pytest.approx(whole.log_partition())
 
 
-@pytest.mark.parametrize(("size", "limits"), [(70, {}), (24, {"memory_limit": "1M"})])
-def test_a_hopeless_model_is_refused_with_a_pointer_to_sampling(size, limits):
+@pytest.mark.parametrize(
+    ("size", "limits", "known"),
+    [
+        (70, {}, r"every order found needs tables of over"),
+        (40, {"memory_limit": "1M", "time_limit": 1}, r"width 39, tables of 1.1e\+12 cells"),
+    ],
+)
+def test_a_refusal_says_what_is_known_and_what_to_try(size, limits, known):
     couplings = np.random.default_rng(0).normal(size=math.comb(size, 2))
     glass = ol.models.ising(nx.complete_graph(size), coupling=couplings, field=0.1)
-    with pytest.raises(ol.LimitError, match=r"out of reach.*`sample`"):
+    with pytest.raises(ol.LimitError, match=rf"(?s)out of reach.*{known}.*`sample`") as refusal:
         ol.log_partition(glass, **limits)
+    assert not re.search("years|days", str(refusal.value))
 
 
 def test_too_many_orbits_are_refused_with_the_estimate():

@@ -94,7 +94,9 @@ def test_a_search_goes_on_after_its_time_limit_stopped_it(monkeypatch):
 
 def test_a_hopeless_search_is_refused(monkeypatch):
     monkeypatch.setattr(search, "_FORCED_TRIAL", 0.1)
-    with pytest.raises(ol.LimitError, match=r"out of reach.*branch on 70 variables"):
+    with pytest.raises(
+        ol.LimitError, match=r"out of reach.*\n.*branch on 70 variables.*a trial of"
+    ):
         ol.log_partition(spin_glass(70), method="search")
 
 
@@ -102,7 +104,7 @@ def test_a_search_that_stalls_is_stopped(monkeypatch):
     monkeypatch.setattr(search, "_FORCED_TRIAL", 1e-3)
     monkeypatch.setattr("orbitlift.exact.refusals.PATIENCE", math.inf)
     monkeypatch.setattr(Budget, "elapsed", 60)
-    with pytest.raises(ol.LimitError, match="at its present pace"):
+    with pytest.raises(ol.LimitError, match="has stalled"):
         ol.log_partition(spin_glass(70), method="search")
 
 

@@ -16,10 +16,14 @@ from orbitlift.exact.context import Context
 from orbitlift.exact.problem import Problem
 from orbitlift.exact.reduce import split
 from orbitlift.exact.reduce.counting.strategy import COUNTING
+from orbitlift.exact.reduce.exactly_one import EXACTLY_ONE
+from orbitlift.exact.reduce.fix import FIX
 from orbitlift.exact.reduce.gauge import GAUGE
 from orbitlift.exact.reduce.merge import MERGE
 from orbitlift.exact.reduce.one_hot import ONE_HOT
+from orbitlift.exact.reduce.parity import PARITY
 from orbitlift.exact.reduce.peel import PEEL
+from orbitlift.exact.solve import slices
 from orbitlift.exact.solve.elimination import COMPACTED_ELIMINATION, ELIMINATION
 from orbitlift.exact.solve.individuals.proposal import INDIVIDUALS
 from orbitlift.exact.solve.orbit_sum import OrbitSum
@@ -30,10 +34,18 @@ from orbitlift.graph.semiring import INTEGERS, MAX, SUM
 from orbitlift.runtime.budget import Budget
 from tests.brute_force import Sketch, assert_draws_follow
 from tests.exact.populations import populations
-from tests.random_models import disguised, loaded_values, seeds, sketches, with_equal_variables
+from tests.random_models import (
+    disguised,
+    formulas,
+    loaded_values,
+    seeds,
+    sketches,
+    with_equal_variables,
+    with_paired_variables,
+)
 
 BUDGET = Budget.of(jobs=1)
-pytestmark = pytest.mark.usefixtures("narrow_gaps")
+pytestmark = pytest.mark.usefixtures("narrow_gaps", "simplify_small_models")
 
 
 def forced(strategy, problem, budget=BUDGET):
@@ -48,6 +60,12 @@ def forced(strategy, problem, budget=BUDGET):
 def over_a_cutset(problem, context):
     cutset = np.flatnonzero(np.random.default_rng(0).random(problem.model.size) < 0.7)
     return OrbitSum.over(problem, cutset, context).estimated(BUDGET) if len(cutset) else None
+
+
+def in_slices(problem):
+    whole = forced(ELIMINATION, problem).elimination
+    cuts = list(itertools.islice(slices._cuts(whole, BUDGET), 3))
+    return slices._over(cuts[-1].variables, whole, BUDGET) if cuts else None
 
 
 def split_all(problem):
@@ -69,12 +87,24 @@ STEPS = {
     "one-hot": partial(forced, ONE_HOT),
     "peel": partial(forced, PEEL),
     "split": split_all,
+    "merge, any pairing": partial(forced, MERGE),
+    "merge, in formulas": partial(forced, MERGE),
+    "fix": partial(forced, FIX),
+    "exactly-one": partial(forced, EXACTLY_ONE),
+    "parity": partial(forced, PARITY),
+    "slices": in_slices,
+    "slices, with counters": in_slices,
 }
 MODELS = {
     "individuals": st.sampled_from(["own weights", "odd pairs"]).flatmap(
         partial(populations, "none", 5)
     ),
     "merge": with_equal_variables(sketches()),
+    "merge, any pairing": with_paired_variables(sketches()),
+    "merge, in formulas": with_paired_variables(formulas()),
+    "exactly-one": formulas(),
+    "parity": formulas(),
+    "slices, with counters": formulas(),
     "gauge": disguised(sketches()),
     "one-hot": loaded_values(),
 }
@@ -157,4 +187,4 @@ def test_a_contradiction_that_only_compaction_finds(method):
     graph.add_clauses(itertools.combinations(range(4), 2), [0, 0])
     plan = ol.plan(graph, method=method)
     assert (plan.count(), plan.log_partition()) == (0, -math.inf)
-    assert plan.method == ("elimination" if method == "auto" else "contradiction")
+    assert plan.method.endswith("elimination" if method == "auto" else "contradiction")

@@ -17,11 +17,14 @@ class Schedule:
     work: float
     peak_cells: float
     all_cells: float
+    largest: float
     peak_bits: float
     width: int
     def __init__(
         self, model: Model, order: Array, given: int, lanes: int, poll: Callable[[], None], /
     ) -> None: ...
+    def outputs(self) -> tuple[Array, Array]:
+        """Pairs of a table that is computed and one of its variables."""
     def log_totals(self, given: Array, maximize: bool, poll: Callable[[], None], /) -> Array: ...
     def counts(
         self, given: Array, weights: list[int], room: float, poll: Callable[[], None], /

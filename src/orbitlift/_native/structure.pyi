@@ -8,4 +8,18 @@ def find_cliques(
 def find_satellites(
     model: Model, light: Array, most_cells: float, most_patterns: int, poll: Poll, /
 ) -> list[tuple[int, Array, list[int]]]: ...
+def find_barren(
+    model: Model, droppable: Array, maximize: bool, poll: Poll, /
+) -> tuple[Array, Array, Array]: ...
+def fill_barren(
+    model: Model,
+    order: Array,
+    owners: Array,
+    states: Array,
+    maximize: bool,
+    seed: int,
+    poll: Poll,
+    /,
+) -> Array: ...
+def find_forced(model: Model, poll: Poll, /) -> Array | None: ...
 def find_components(model: Model, /) -> Array: ...

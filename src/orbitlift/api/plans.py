@@ -17,10 +17,16 @@ from orbitlift.exact import planner
 from orbitlift.exact.context import Findings
 from orbitlift.exact.problem import Answer, Bounds, Problem
 from orbitlift.exact.step import Step
-from orbitlift.exact.strategies import METHODS
+from orbitlift.exact.strategies import METHODS, PLANNED
 from orbitlift.graph.arrays import Array, literals_of, starts
 from orbitlift.graph.condition import Conditioned, condition
-from orbitlift.graph.factor_graph import FactorGraph, copies_of, model_of, naming_of
+from orbitlift.graph.factor_graph import (
+    FactorGraph,
+    copies_of,
+    naming_of,
+    projection_of,
+    refuse_projection,
+)
 from orbitlift.graph.naming import Naming
 from orbitlift.graph.scales import Scale, log_ratio, require_precision
 from orbitlift.graph.semiring import INTEGERS, MAX, SUM, Semiring
@@ -30,6 +36,7 @@ from orbitlift.runtime.display import counted, html_text, scientific
 Query = Mapping[Any, Any] | Callable[[dict[Any, Any]], Any]
 Only = Hashable | Iterable[Hashable] | None
 
+_FORESEEABLE = 1e6  # seconds; longer estimates tell nothing
 _SECONDS_PER_STATE = 1e-8  # of brute force
 _SECONDS_PER_PREDICATE = 5e-5  # for the calls of a user's function on one orbit
 
@@ -41,6 +48,8 @@ class _Kind:
     semiring: Semiring
     marginals: bool = False
     states: bool = False
+    only: bytes | None = None
+    """The variables whose marginals are wanted, as packed bits."""
 
 
 _TOTAL, _MARGINALS = _Kind(SUM), _Kind(SUM, marginals=True)
@@ -74,7 +83,8 @@ class Plan:
     ) -> None:
         if method not in METHODS:
             raise InputError(f"unknown method {method!r}; the methods are {', '.join(METHODS)}")
-        self._naming, self._model = naming_of(graph), model_of(graph)
+        self._naming = naming_of(graph)
+        self._model, self._hidden = projection_of(graph)
         self._observed, self._copies = self._naming.encode(evidence), copies_of(graph)
         self._method, self._limits = method, budget
         self._latest, self._memory = _TOTAL, _Memory()
@@ -88,11 +98,12 @@ class Plan:
     @property
     def method(self) -> str:
         """The names of the steps, from the first to the last, joined by `+`."""
-        return "+".join(dict.fromkeys(step.name for _, step in self._shown().outline()))
+        names = [step.name for _, step in self._shown().outline()]
+        return "+".join(dict.fromkeys(names if self._method in PLANNED else names[-1:]))
 
     @property
     def seconds(self) -> float:
-        """The estimated time on one thread."""
+        """The estimated time on one thread; infinite if all rests on an outside solver."""
         return float(self._shown().cost.seconds)
 
     @property
@@ -122,22 +133,28 @@ class Plan:
 
     def marginals(self, *, only: Only = None) -> Marginals:
         """Every variable's distribution, or `only` some variables' and predicates'."""
-        chosen = None if only is None else self._naming.only(self._names_in(only))
+        refuse_projection(self._hidden)
+        naming, variables, kind = self._naming, np.arange(self._model.size), _MARGINALS
+        if only is not None:
+            names, variables = naming.only(self._names_in(only))
+            wanted = np.bincount(variables, minlength=self._model.size) > 0
+            naming, kind = Naming(names), replace(kind, only=np.packbits(wanted).tobytes())
         with self._job() as budget:
-            conditioned, answer = self._answer(_MARGINALS, budget)
+            conditioned, answer = self._answer(kind, budget)
             self._memory.log_total = answer.total
         require_precision(conditioned.scale.error(answer.possible_total(SUM)))
         assert answer.beliefs
         cards = self._model.cards
         flat = conditioned.expand_marginals(answer.beliefs.variables, cards)
+        if only is not None:
+            flat, cards = flat[literals_of(variables, cards)], cards[variables]
         if len(cards):
             flat /= np.repeat(np.add.reduceat(flat, starts(cards)[:-1]), cards)
-        if chosen is None:
-            return Marginals(self._naming, flat)
-        return Marginals(Naming(chosen[0]), flat[literals_of(chosen[1], cards)])
+        return Marginals(naming, flat)
 
     def mpe(self) -> BestState:
         """A most probable state, given the evidence."""
+        refuse_projection(self._hidden)
         with self._job() as budget:
             conditioned, answer = self._answer(_BEST, budget)
             scale = conditioned.scale
@@ -161,10 +178,12 @@ class Plan:
             f"after evidence and simplification, {left.size:,} and {left.factor_count:,}",
             f"brute force: {scientific(left.log_states, 3)} states, "
             + (format_time(math.exp(brute_force)) if brute_force < 600 else "no end in sight"),
-            f"this plan: about {format_time(whole.seconds)} and {format_size(whole.memory)}",
+            f"this plan: about {format_time(whole.seconds)} and {format_size(whole.memory)}"
+            if whole.seconds < _FORESEEABLE
+            else "this plan: its time cannot be foretold",
         ]
         for depth, step in root.outline():
-            cost = format_time(step.cost.seconds)
+            cost = format_time(step.cost.seconds) if step.cost.seconds < _FORESEEABLE else "?"
             lines.append(f"{'  ' * depth}- {step.name}: {step.describe()} [{cost}]")
         return "\n".join(lines)
 
@@ -194,17 +213,29 @@ class Plan:
     def _step(self, kind: _Kind, budget: Budget) -> Step:
         steps, findings = self._memory.steps, self._memory.findings
         if kind not in steps:
-            model = replace(self._conditioned(kind, budget).model, semiring=kind.semiring)
-            problem = Problem(model, kind.marginals, kind.states)
-            steps[kind] = planner.plan(problem, budget, METHODS[self._method], findings=findings)
+            steps[kind] = self._plan(kind, self._conditioned(kind, budget), budget, findings)
         self._latest = kind
         return steps[kind]
 
+    def _plan(
+        self, kind: _Kind, conditioned: Conditioned, budget: Budget, findings: Findings
+    ) -> Step:
+        model, free = replace(conditioned.model, semiring=kind.semiring), conditioned.free
+        problem, strategies = Problem(model, kind.marginals, kind.states), METHODS[self._method]
+        if kind.only is not None:
+            problem = replace(
+                problem, only=np.unpackbits(np.frombuffer(kind.only, np.uint8))[free] > 0
+            )
+        if self._hidden is not None and self._hidden[free].any():
+            from orbitlift.exact.projected import projected
+
+            problem, strategies = projected(problem, self._hidden[free], self._method)
+        return planner.plan(problem, budget, strategies, findings=findings)
+
     def _answer(self, kind: _Kind, budget: Budget) -> tuple[Conditioned, Answer[Any]]:
-        conditioned, step = self._conditioned(kind, budget), self._step(kind, budget)
-        answer = step.run(budget)
+        conditioned, answer = self._conditioned(kind, budget), self._step(kind, budget).run(budget)
         if answer.bounds:
-            raise _stopped(answer.bounds, step, conditioned.scale)
+            raise _stopped(answer.bounds, conditioned.scale)
         return conditioned, answer
 
     def _log_total(self, budget: Budget) -> tuple[float, Scale]:
@@ -215,13 +246,16 @@ class Plan:
         return float(memory.log_total), self._conditioned(_TOTAL, budget).scale
 
     def _log_probability_of(self, wanted: Array, budget: Budget) -> float:
+        if self._hidden is not None and (hidden := self._hidden & (wanted >= 0)).any():
+            name = self._naming.names[int(hidden.argmax())]
+            raise InputError(f"variable {name!r} is projected away, so it has no probability")
         whole, scale = self._log_total(budget)
         if whole == -math.inf:
             raise ZeroWeightError
         if ((wanted >= 0) & (self._observed >= 0) & (wanted != self._observed)).any():
             return -math.inf
         part = condition(self._model, np.maximum(wanted, self._observed), poll=budget.poll)
-        answer = planner.plan(Problem(part.model), budget, METHODS[self._method]).run(budget)
+        answer = self._plan(_TOTAL, part, budget, {}).run(budget)
         if answer.bounds:
             raise LimitError(answer.bounds.reason)  # its bounds are not about Z
         assert answer.total is not None
@@ -233,6 +267,7 @@ class Plan:
         from orbitlift.api.orbit_lists import checked_walk, symmetric_form
         from orbitlift.exact.solve import predicate
 
+        refuse_projection(self._hidden)
         conditioned, encoding = symmetric_form(self._naming, self._model, self._observed)
         walk = checked_walk(conditioned.model, encoding, False, _SECONDS_PER_PREDICATE, budget)
 
@@ -246,14 +281,11 @@ class Plan:
         return only if several and only not in self._naming.names else [only]
 
 
-def _stopped(bounds: Bounds, step: Step, scale: Scale) -> LimitError:
+def _stopped(bounds: Bounds, scale: Scale) -> LimitError:
     """The error that tells users how far a job came."""
     message, lower = bounds.reason, bounds.lower
     if bounds.share_done is not None:
-        message += (
-            f". The whole sum was estimated at {format_time(step.cost.seconds)} on one core, and "
-            f"about {100 * bounds.share_done:.2g}% of it was done"
-        )
+        message += f". About {100 * bounds.share_done:.2g}% of the sum was done"
     if lower is not None:
         lower = float(scale.restore(lower)) if lower > -math.inf else lower
         message += f", giving a lower bound: log Z >= {lower:.10g}"

@@ -41,12 +41,13 @@ def plan(
     """What exact inference would do and cost. The plan can answer several queries.
 
     Args:
-        method: `auto`, or `orbits`, `elimination` or `search` to force one step.
+        method: `auto`; `native`, which uses no outside solver; or `orbits`, `elimination` or
+            `search` to force one step.
         time_limit: Seconds for each query. Without it, jobs estimated at over ten minutes are
             refused and others run to their end.
         memory_limit: Bytes, or a text such as `4G`. By default, most of what is free.
         jobs: The number of threads. By default, one per core.
-        scheduler: A Dask client, or its scheduler's address, to run orbit sums on.
+        scheduler: A Dask client, or its scheduler's address, to run orbit sums and slices on.
         progress: Called now and then with what is being done and the share finished, or None.
     """
     budget = checked(Budget.of(time_limit, memory_limit, jobs, scheduler, progress))

@@ -100,19 +100,23 @@ def count(
     source: Source, solver: Solver, json: Json = False, competition: Competition = False
 ) -> None:
     """The exact number of states of non-zero weight."""
+    from orbitlift.graph.factor_graph import projection_of
+
     one_format(json=json, competition=competition)
     with _planned(source, solver) as (contents, plan):
+        prefix = "" if projection_of(contents.model)[1] is None else "p"
         if competition and contents.unweighted:
             log_z = plan.log_partition()
             # A literal may weigh zero, and the first line is about the clauses alone.
             satisfiable = log_z > -math.inf or (
                 ol.log_partition(contents.unweighted, contents.evidence, **vars(solver)) > -math.inf
             )
-            lines = _competition(satisfiable, "wmc", log_z / math.log(10))
+            lines = _competition(satisfiable, f"{prefix}wmc", log_z / math.log(10))
             lines.append(f"c s exact double prec-sci {scientific(log_z, 15)}")
         elif competition:
             states = plan.count()
-            lines = _competition(states > 0, "mc", math.log10(states) if states else -math.inf)
+            log10 = math.log10(states) if states else -math.inf
+            lines = _competition(states > 0, f"{prefix}mc", log10)
             lines.append(f"c s exact arb int {digits(states)}")
         else:
             count = digits(plan.count())
@@ -130,6 +134,8 @@ def plan(source: Source, solver: Solver, json: Json = False) -> None:
     with _planned(source, solver) as (_, chosen):
         text = str(chosen)
     if json:
-        print_json(method=chosen.method, seconds=chosen.seconds, memory=chosen.memory, plan=text)
+        print_json(
+            method=chosen.method, seconds=finite(chosen.seconds), memory=chosen.memory, plan=text
+        )
     else:
         print_joined(map(plain, text.split("\n")))

@@ -52,7 +52,7 @@ class Solver(Limits):
     """How to run exact inference."""
 
     method: Annotated[
-        Literal["auto", "orbits", "elimination", "search"],
-        Option(help="auto takes the cheapest plan."),
+        Literal["auto", "native", "orbits", "elimination", "search"],
+        Option(help="auto takes the cheapest plan; native uses no outside solver."),
     ] = "auto"
     scheduler: Scheduler = None

@@ -18,9 +18,9 @@ def one_format(**asked: bool) -> None:
         raise InputError(f"give only one of {' and '.join(f'--{name}' for name in asked)}")
 
 
-def finite(log_weight: float) -> float | None:
+def finite(number: float) -> float | None:
     """JSON has no infinity, so the log of zero is null."""
-    return None if log_weight == -math.inf else log_weight
+    return None if math.isinf(number) else number
 
 
 def print_json(**fields: Any) -> None:

@@ -33,7 +33,11 @@ class Strategy:
     compacted: bool = False
     """Whether it gets the model with its cliques as count factors."""
     decisive: bool = False
-    """Whether its step leaves the later strategies nothing to gain on the whole problem."""
+    """Whether its step leaves the other strategies nothing to gain on the whole problem."""
+    slow: bool = False
+    """Whether proposing takes a trial run."""
+    outside: bool = False
+    """Whether its step is a `Rival`, which races the best of the other steps."""
 
 
 @dataclass(frozen=True)
@@ -45,10 +49,19 @@ class Context:
     to_beat: float = math.inf
     """The seconds of the best plan so far whose cost is no guess."""
     findings: Findings = field(default_factory=dict)
+    tentative: bool = False
+    """Whether the plan is for one candidate among others, whose planner will refine it."""
+    quick: bool = False
+    """Whether the slow strategies are passed over."""
+    rivalled: bool = False
+    """Whether an outside solver waits for planning to end."""
+    depth: int = 0
+    """The number of reductions above."""
 
-    def plan(self, problem: Problem) -> Step:
-        """The best step for a smaller problem. Raises `Refusal` if none is within the limits."""
-        return self.planner(problem, self)
+    def plan(self, problem: Problem, *, quick: bool = False) -> Step:
+        """The best step for a smaller problem. May raise `Refusal` if none is within the limits."""
+        below = replace(self, quick=self.quick or quick, depth=self.depth + 1)
+        return self.planner(problem, below)
 
     def effort(self, seconds: float) -> Effort:
         allowed = self.patience or self.budget.seconds or math.inf
@@ -62,8 +75,7 @@ class Context:
         return self.findings[key][1]
 
     def compacted(self, model: Model) -> Model:
-        found = self.once("compacted", model, lambda: compact(model, poll=self.budget.poll))
-        return replace(found, semiring=model.semiring)
+        return self.once("compacted", model, lambda: compact(model, poll=self.budget.poll))
 
     def encoding(self, model: Model, values: bool = False) -> Encoding:
         """The model's coloured graph."""

@@ -20,6 +20,7 @@ Total = TypeVar("Total", float, int)
 Draw = Callable[[int, "np.random.Generator", Budget], Array]
 """Gives so many independent draws, one to a row. When maximizing, each is a best state."""
 
+_GOOD_ENOUGH = 10  # proposals
 _DENSE = 40  # pair factors per variable; past this, some table must have over 2**40 cells
 
 
@@ -32,10 +33,18 @@ class Problem:
     states: bool = False
     joints: tuple[Array, ...] = ()
     """Arrays of scopes, each of one shape, whose joint marginals a reduction needs."""
+    only: Array | None = None
+    """Marks the variables whose marginals are wanted, if not all. The others' may be NaN."""
+    hidden: Array | None = None
+    """Marks the variables that a projection leaves out: states that differ only there are one."""
 
-    def on(self, model: Model) -> Problem:
-        """The same question about another model."""
-        return replace(self, model=model)
+    def on(self, model: Model, only: Array | None = None) -> Problem:
+        """The same question about another model, which may come from another semiring's plan."""
+        return replace(self, model=replace(model, semiring=self.model.semiring), only=only)
+
+    def on_some(self, model: Model, variables: Array | slice = slice(None)) -> Problem:
+        """The same question about a model on some of the variables, or on all."""
+        return self.on(model, None if self.only is None else self.only[variables])
 
     @property
     def size(self) -> int:
@@ -46,6 +55,11 @@ class Problem:
     def pass_seconds(self) -> float:
         """About what it takes to propose one step."""
         return 0.001 + 7e-7 * self.size
+
+    @property
+    def good_enough(self) -> float:
+        """The seconds of a step that is run without looking further."""
+        return _GOOD_ENOUGH * self.pass_seconds
 
     @property
     def is_dense(self) -> bool:

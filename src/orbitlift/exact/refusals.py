@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from orbitlift.errors import LimitError
 from orbitlift.exact.context import Context
-from orbitlift.exact.step import Cost, Step
+from orbitlift.exact.step import UNKNOWN, Cost, Step
 from orbitlift.runtime.budget import PATIENCE, Budget, format_size, format_time
 
-_ADVICE = "Raise the limit, or use `sample` for an approximate answer"
+ADVICE = "Raise the limits, give more evidence, or use `sample` for an approximate answer"
+
+_MUCH_MEMORY = 2**24
 _CLUSTER_WORKERS = 1000  # a cluster may grow, so its size when planning says little
 _ROUGHNESS = 4  # how far over the time limit an estimate may be, and still be worth a try
 _WORTH_A_BOUND = 10  # seconds; a sum in pieces that stops early still gives a lower bound
@@ -28,9 +31,18 @@ def allows(cost: Cost, context: Context) -> bool:
     return cost.memory <= context.budget.memory and cost.seconds <= _most_seconds(cost, context)
 
 
+def may_finish(cost: Cost, budget: Budget) -> bool:
+    """Stricter than `allows`, which also admits a sum for the bound that a part of it gives."""
+    most = _ROUGHNESS * (budget.seconds or PATIENCE) * _workers(cost, budget)
+    return cost.memory <= budget.memory and cost.seconds <= most
+
+
+def _workers(cost: Cost, budget: Budget) -> int:
+    return 1 if not cost.parallel else _CLUSTER_WORKERS if budget.scheduler else budget.jobs
+
+
 def _most_seconds(cost: Cost, context: Context) -> float:
-    budget = context.budget
-    workers = 1 if not cost.parallel else _CLUSTER_WORKERS if budget.scheduler else budget.jobs
+    budget, workers = context.budget, _workers(cost, context.budget)
     if context.patience is not None:
         return context.patience
     if budget.seconds is None:
@@ -40,32 +52,38 @@ def _most_seconds(cost: Cost, context: Context) -> float:
     return workers * budget.seconds / _LEAST_SHARE if cost.parallel else _ROUGHNESS * budget.seconds
 
 
-def out_of_reach(step: Step, context: Context) -> Refusal:
-    budget, cost = context.budget, step.cost
-    if cost.memory == math.inf:
-        need = "tables of more than two billion cells"
-    elif cost.memory > budget.memory:
-        need = f"about {format_size(cost.memory)}, and the limit is {format_size(budget.memory)}"
-    else:
-        limit = context.patience or budget.seconds or PATIENCE
-        need = f"about {format_time(cost.seconds)}, and the limit is {format_time(limit)}"
-    return Refusal(
-        f"exact inference is out of reach. The best plan is to {_hardest_path(step)}. "
-        f"That needs {need}. {_ADVICE}",
-        cost,
-    )
+def out_of_reach(steps: Iterable[Step], context: Context, hints: Iterable[str] = ()) -> Refusal:
+    """Says what is known of the steps, which their estimated times are not, and what to try."""
+    budget, steps = context.budget, list(steps)
+    costs = (step.cost for step in steps)
+    cost = min(costs, key=lambda it: (it.memory > budget.memory, it.seconds), default=UNKNOWN)
+    time = format_time(context.patience or budget.seconds or PATIENCE)
+    limits = f"{time} and {format_size(budget.memory)} of memory"
+    lines = [f"exact inference is out of reach within {limits}.", *findings(steps), *hints]
+    return Refusal("\n".join([*lines, ADVICE]), cost)
+
+
+def findings(steps: Iterable[Step]) -> list[str]:
+    """A line for each solver: the best plan that ends in it."""
+    lines: dict[str, str] = {}
+    for step in sorted(steps, key=lambda it: it.cost.seconds):
+        path = _hardest_path(step)
+        memory = f"; that takes about {format_size(step.cost.memory)}"
+        text = ", then ".join(each.describe() for each in path)
+        shown = not step.cost.guess and _MUCH_MEMORY < step.cost.memory < math.inf
+        lines.setdefault(path[-1].name, f"- {path[-1].name}: {text}{memory if shown else ''}")
+    return list(lines.values())
 
 
 def no_room(needed: float, budget: Budget) -> Refusal:
     return Refusal(
         f"exact inference is out of reach. Planning for a model this large needs about "
-        f"{format_size(needed)}, and the limit is {format_size(budget.memory)}. {_ADVICE}",
+        f"{format_size(needed)}, and the limit is {format_size(budget.memory)}. {ADVICE}",
         Cost(needed, needed),  # of several, the one that needs least is shown
     )
 
 
-def _hardest_path(step: Step) -> str:
-    if not step.children:
-        return step.describe()
-    hardest = max(step.children, key=lambda child: (child.cost.seconds, child.cost.memory))
-    return f"{step.describe()}, and then {_hardest_path(hardest)}"
+def _hardest_path(step: Step) -> list[Step]:
+    _, step = next(step.outline())
+    hardest = max(step.children, key=lambda it: (it.cost.seconds, it.cost.memory), default=None)
+    return [step, *(_hardest_path(hardest) if hardest else ())]

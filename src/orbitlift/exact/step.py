@@ -5,13 +5,17 @@ A step is written once for all semirings and queries. It never changes: `refine`
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from orbitlift.exact.problem import Answer
 from orbitlift.runtime.budget import Budget
+
+if TYPE_CHECKING:
+    from orbitlift.runtime.child import Child
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,9 @@ class Cost:
             memory=max(self.memory, other.memory),
             draw_seconds=self.draw_seconds + other.draw_seconds,
         )
+
+
+UNKNOWN = Cost(math.inf, guess=True)
 
 
 @dataclass(frozen=True)
@@ -89,3 +96,47 @@ class Reduction(Step):
     @property
     def cost(self) -> Cost:
         return self.child.cost
+
+    def refine(self, effort: Effort) -> Step:
+        return replace(self, child=self.child.refine(effort))
+
+
+@dataclass(frozen=True, eq=False)
+class Branching(Step):
+    """A step that leaves several smaller problems, which are solved one after the other."""
+
+    steps: tuple[Step, ...]
+
+    @property
+    def children(self) -> Sequence[Step]:
+        return self.steps
+
+    @property
+    def cost(self) -> Cost:
+        return sum((step.cost for step in self.steps), Cost(0))
+
+    def refine(self, effort: Effort) -> Step:
+        """The steps that take a good share of the time share the effort."""
+        least = self.cost.seconds / (2 * len(self.steps))
+        slow = [step for step in self.steps if step.cost.seconds >= least]
+        each = replace(effort, seconds=effort.seconds / len(slow))
+        return replace(self, steps=tuple(s.refine(each) if s in slow else s for s in self.steps))
+
+
+class Rival(Step):
+    """A step whose work an outside solver does in a child process. Nothing predicts its time."""
+
+    @property
+    def cost(self) -> Cost:
+        return UNKNOWN
+
+    @abstractmethod
+    def start(self, budget: Budget) -> Child: ...
+
+    @abstractmethod
+    def answer(self, result: Any) -> Answer[Any]:
+        """What the child's result means. Raises `ChildError` if it cannot be trusted."""
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        with self.start(budget) as child:
+            return self.answer(child.outcome(budget))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pkgutil import resolve_name
 
 from orbitlift.exact.context import Strategy
@@ -12,32 +12,52 @@ class Strategies:
     """Strategies by module and name. Each is imported at its turn, which few small models reach."""
 
     def __init__(self, *names: str) -> None:
-        self._names = names
+        self.names = names
 
     def __iter__(self) -> Iterator[Strategy]:
-        return (resolve_name(f"orbitlift.exact.{name}") for name in self._names)
+        return (resolve_name(f"orbitlift.exact.{name}") for name in self.names)
 
+
+_SIMPLIFICATIONS = "reduce.fix:FIX", "reduce.merge:MERGE", "reduce.prune:EARLY_PRUNE"
+_OUTSIDE = (
+    "solve.outside.model_counters:TIDIDI",
+    "solve.outside.model_counters:GANAK",
+    "solve.outside.optimizer:TOULBAR2",
+)
 
 STRATEGIES = Strategies(
     "solve.individuals.proposal:EARLY_INDIVIDUALS",
+    *_SIMPLIFICATIONS,
+    "reduce.split:EARLY_SPLIT",
+    *_OUTSIDE,
     "reduce.peel:PEEL",
     "solve.elimination:ELIMINATION",
-    "reduce.merge:MERGE",
+    "reduce.prune:PRUNE",
     "reduce.split:SPLIT",
+    "solve.flawless:FLAWLESS",
+    "reduce.ancestors:ANCESTORS",
+    "reduce.parity:PARITY",
     "reduce.gauge:GAUGE",
     "reduce.counting.strategy:COUNTING",
     "solve.individuals.proposal:INDIVIDUALS",
     "reduce.one_hot:ONE_HOT",
     "solve.elimination:COMPACTED_ELIMINATION",
+    "reduce.exactly_one:EXACTLY_ONE",
     "solve.search:SEARCH",
     "solve.cutsets:ORBITS",
 )
 
-METHODS = {
+METHODS: dict[str, Iterable[Strategy]] = {
     "auto": STRATEGIES,
-    "orbits": Strategies("solve.cutsets:WHOLE_ORBITS"),
+    "native": Strategies(*(name for name in STRATEGIES.names if name not in _OUTSIDE)),
+    "orbits": Strategies(*_SIMPLIFICATIONS, "solve.cutsets:WHOLE_ORBITS"),
     "elimination": Strategies(
-        "solve.elimination:ELIMINATION", "solve.elimination:COMPACTED_ELIMINATION"
+        *_SIMPLIFICATIONS,
+        "solve.elimination:ELIMINATION",
+        "solve.elimination:COMPACTED_ELIMINATION",
     ),
-    "search": Strategies("solve.search:FORCED_SEARCH"),
+    "search": Strategies(*_SIMPLIFICATIONS, "solve.search:FORCED_SEARCH"),
 }
+
+PLANNED = "auto", "native"
+"""The other methods force one step, and are named for that alone."""

@@ -14,15 +14,15 @@ from orbitlift.errors import note
 from orbitlift.formats import limits
 from orbitlift.formats.literal_weights import Line, literal_weights, multiplier
 from orbitlift.formats.numbers import DECIMAL, Numbers
+from orbitlift.formats.projection import hidden_variables, without_hidden
 from orbitlift.formats.text import Text, quote
 from orbitlift.graph.arrays import Array, runs
 from orbitlift.graph.factor_graph import FactorGraph, assemble
 from orbitlift.graph.factors import Factors, clauses
 from orbitlift.graph.variables import Variables
 
-_HEADER = re.compile(rf"p (w?cnf) ([0-9]{{1,30}}) ([0-9]{{1,30}})(?: ({DECIMAL}))?")
+_HEADER = re.compile(rf"p ([wp]?cnf) ([0-9]{{1,30}}) ([0-9]{{1,30}})(?: ({DECIMAL}))?")
 _MEANT = re.compile(r"c (?:p |t p?w?mc\b|ind(?:$| [-\d])|weights [-+.\d]|must mul?tiply by\b)")
-_PROJECTION = re.compile(r"(?:c p show|c ind|vp)((?: [1-9][0-9]{0,29}\b)*)")
 _CLOSING = re.compile(rb"(?m)^[ \t]*+%\s*+0?\s*+\Z")
 
 
@@ -57,16 +57,16 @@ def read_dimacs(text: Text, maxsat: bool = False) -> tuple[FactorGraph, FactorGr
     if header:
         _check_clause_count(text, header, len(bounds) - 1)
     size = header.variables if header else _highest_variable(numbers, bounds)
-    _refuse_projection(text, lines, size)
+    hidden = hidden_variables(text, lines, size, is_maxsat=bool(lead))
     variables = Variables()
     variables.add(range(1, size + 1), range(2))
     unary = literal_weights(text, lines, size, bool(header and header.weighted))
+    unary = unary if hidden is None else without_hidden(text, unary, hidden)
     constant, copies = multiplier(text, lines)
     weighted = bool(unary) or copies is None or _declared_type(lines) in ("wmc", "pwmc")
-    model = assemble(
-        variables, [*factors, *unary, *constant], copies=1 if weighted else copies or 1
-    )
-    return model, assemble(variables, factors) if weighted and not lead else None
+    copies = 1 if weighted else copies or 1
+    model = assemble(variables, [*factors, *unary, *constant], copies=copies, hidden=hidden)
+    return model, assemble(variables, factors, hidden=hidden) if weighted and not lead else None
 
 
 def _lines(numbers: Numbers) -> Iterator[Line]:
@@ -118,15 +118,14 @@ def _header(text: Text, lines: list[Line]) -> Header | None:
     if len(found) > 1:
         raise text.error_at(found[1].offset, "a second `p` line; a file holds one formula")
     offset, line = found[0].offset, " ".join(found[0].words)
-    if line.startswith("p pcnf"):
-        raise text.error_at(offset, "projected counting is not supported")
     match = _HEADER.fullmatch(line)
     if not match or (match[4] and match[1] == "cnf"):
         forms = "`p cnf VARIABLES CLAUSES` or `p wcnf VARIABLES CLAUSES [TOP]`"
         raise text.error_at(offset, f"expected {forms}, not {quote(line)}")
     where = text.where(text.line_at(offset))
     limits.check(int(match[2]), limits.MOST_VARIABLES, "variables", where)
-    return Header(offset, match[1] == "wcnf", int(match[2]), int(match[3]), match[4])
+    weighted = match[1] == "wcnf"
+    return Header(offset, weighted, int(match[2]), int(match[3]), match[4] if weighted else None)
 
 
 def _clause_weights(numbers: Numbers, starts: Array, header: Header | None) -> Array:
@@ -182,17 +181,3 @@ def _check_clause_count(text: Text, header: Header, found: int) -> None:
         raise text.error_at(header.offset, f"{cause}; it may be cut short")
     if found > header.clauses:
         note(f"{text.name}: {cause}; all of them count")
-
-
-def _refuse_projection(text: Text, lines: list[Line], size: int) -> None:
-    shown: set[int] = set()
-    offsets = []
-    for line in lines:
-        if match := _PROJECTION.match(" ".join(line.words)):
-            offsets.append(line.offset)
-            shown.update(map(int, match[1].split()))
-    if offsets and sum(1 <= variable <= size for variable in shown) < size:
-        raise text.error_at(
-            offsets[0],
-            "projected counting is not supported; delete this line to count over all variables",
-        )

@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from orbitlift import _native
 from orbitlift.graph.arrays import Array, distinct_rows, ints, row_keys, runs, starts
 from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors
+from orbitlift.graph.native import native_model
 from orbitlift.graph.normalize import normalize
 from orbitlift.graph.scales import Scale, rescale
 from orbitlift.runtime.budget import Poll, no_limit
 
-_ROUNDS = 12  # each passes over all factors; inference itself follows longer chains cheaply
+_ROUNDS = 12  # another is needed only if factors that came to share a scope force more together
 
 
 @dataclass(frozen=True)
@@ -50,17 +52,21 @@ def condition(
     """Conditions on `observed`, which holds each variable's value or -1."""
     model, scale = rescale(_fix(model, observed))
     result = Conditioned(normalize(model, poll=poll), observed, scale)
-    for _ in range(_ROUNDS if propagate else 0):
+    return propagated(result, poll) if propagate else result
+
+
+def propagated(result: Conditioned, poll: Poll) -> Conditioned:
+    """With those variables fixed too that zeros leave one value."""
+    for _ in range(_ROUNDS):
         poll()
         model = result.model
-        forced = _forced(model)
+        forced = _forced(model, poll)
         if forced is None:
             return replace(result, model=model.having((), model.semiring.zero))
         if (forced < 0).all():
             break
-        result = Conditioned(
-            normalize(_fix(model, forced), poll=poll), result.expand(forced), scale
-        )
+        model = normalize(_fix(model, forced), poll=poll)
+        result = replace(result, model=model, fixed=result.expand(forced))
     return result
 
 
@@ -106,31 +112,10 @@ def _slice_counts(counts: CountFactors, seen: Array) -> Iterator[CountFactors]:
         )
 
 
-def _forced(model: Model) -> Array | None:
+def _forced(model: Model, poll: Poll) -> Array | None:
     """Each variable's only possible value or -1, or None if some variable has none."""
-    if not model.has_zeros:
+    zero = model.semiring.zero
+    hard = replace(model, factors=tuple(b for b in model.factors if (b.weights == zero).any()))
+    if not hard.factors:
         return ints(np.where(model.cards == 1, 0, -1))
-    first = starts(model.cards)
-    possible = np.ones(first[-1], bool)
-    needed = np.zeros(first[-1], bool)
-    for batch in model.factors:
-        zero = batch.weights == model.semiring.zero
-        if isinstance(batch, CountFactors):
-            literals = first[batch.scopes] + batch.values
-            possible[literals[zero[:, 1:].all(axis=1)[batch.which]]] = False
-            needed[literals[zero[:, :-1].all(axis=1)[batch.which]]] = True
-            continue
-        for axis, variables in enumerate(batch.scopes.T, start=1):
-            dead = zero.all(axis=tuple(a for a in range(1, zero.ndim) if a != axis))
-            if dead.any():
-                factor, value = np.nonzero(dead[batch.which])
-                possible[first[variables[factor]] + value] = False
-    owner = np.repeat(np.arange(model.size), model.cards)
-    possible &= np.bincount(owner, needed)[owner] == needed
-    options = np.bincount(owner[possible], minlength=model.size)
-    if (options == 0).any():
-        return None
-    forced = np.full(model.size, -1, np.int32)
-    (only,) = np.nonzero(possible & (options == 1)[owner])
-    forced[owner[only]] = only - first[owner[only]]
-    return forced
+    return _native.structure.find_forced(native_model(hard), poll)

@@ -34,6 +34,9 @@ class FactorGraph:
     <FactorGraph: 2 variables, 1 factor>
     """
 
+    _hidden: Array | None = None
+    """The variables that a file's projection leaves out."""
+
     def __init__(self) -> None:
         self._variables = Variables()
         self._embedding: Embedding | None = None
@@ -42,7 +45,7 @@ class FactorGraph:
 
     def __copy__(self) -> FactorGraph:
         naming = naming_of(self)
-        return assemble(naming.names, self._factors, naming.embedding, self._copies)
+        return assemble(naming.names, self._factors, naming.embedding, self._copies, self._hidden)
 
     @property
     def variables(self) -> Sequence[Hashable]:
@@ -133,10 +136,10 @@ class FactorGraph:
 
     def log_weight(self, state: Mapping[Any, Any]) -> float:
         """The natural log of the weight of a full state."""
-        return float(model_of(self).log_weights(self._naming.encode_state(state)))
+        return float(projection_of(self)[0].log_weights(self._naming.encode_state(state)))
 
     def __repr__(self) -> str:
-        variables, factors = len(self._variables), model_of(self).factor_count
+        variables, factors = len(self._variables), projection_of(self)[0].factor_count
         return f"<FactorGraph: {counted(variables, 'variable')}, {counted(factors, 'factor')}>"
 
     def _repr_html_(self) -> str:
@@ -190,11 +193,12 @@ def assemble(
     factors: Iterable[Factors],
     embedding: Embedding | None = None,
     copies: int = 1,
+    hidden: Array | None = None,
 ) -> FactorGraph:
     """A factor graph from parts that the caller has checked. Each state counts `copies` times."""
     graph = FactorGraph()
     graph._variables, graph._factors = names, list(factors)
-    graph._embedding, graph._copies = embedding, copies
+    graph._embedding, graph._copies, graph._hidden = embedding, copies, hidden
     return graph
 
 
@@ -204,10 +208,27 @@ def naming_of(graph: FactorGraph) -> Naming:
 
 
 def model_of(graph: FactorGraph) -> Model:
+    """For all that has no meaning under a projection."""
+    model, hidden = projection_of(graph)
+    refuse_projection(hidden)
+    return model
+
+
+def projection_of(graph: FactorGraph) -> tuple[Model, Array | None]:
+    """The model, and a mark on each variable that is projected away, if any is."""
     if len(_checked(graph)._factors) > _MOST_BATCHES:
         whole = Model(graph._naming.cards, tuple(graph._factors))
         graph._factors = [*pool(whole.tables), *pool(whole.counts)]
-    return Model(graph._naming.cards).having(graph._factors)
+    model, hidden = Model(graph._naming.cards).having(graph._factors), graph._hidden
+    return model, None if hidden is None else np.bincount(hidden, minlength=model.size) > 0
+
+
+def refuse_projection(hidden: Array | None) -> None:
+    if hidden is not None:
+        raise InputError(
+            "a projected formula has only a count, a total weight and probabilities; "
+            "delete its `c p show` or `c ind` lines to ask about all its variables"
+        )
 
 
 def copies_of(graph: FactorGraph) -> int:

@@ -41,6 +41,8 @@ class Budget:
     progress: Progress | None = None
     started: float = field(default_factory=time.monotonic)
     cancelled: bool = False
+    watch: Poll | None = None
+    """Is called at each poll, and may stop the job by raising."""
 
     @classmethod
     def of(
@@ -61,9 +63,9 @@ class Budget:
         return cls(seconds, memory, int(jobs or _cores()), scheduler, progress)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A Dask client travels as its scheduler's address, and a callback stays behind."""
+        """A Dask client travels as its scheduler's address, and callbacks stay behind."""
         address = getattr(getattr(self.scheduler, "scheduler", None), "address", self.scheduler)
-        return {**vars(self), "scheduler": address, "progress": None}
+        return {**vars(self), "scheduler": address, "progress": None, "watch": None}
 
     def restarted(self) -> Budget:
         """The same limits for a job that begins now."""
@@ -81,6 +83,8 @@ class Budget:
         """Raises once the time is up. Native loops call this some twenty times a second."""
         if self.cancelled:
             raise LimitError("the job was cancelled")
+        if self.watch:
+            self.watch()
         if self.remaining <= 0:
             raise LimitError(
                 f"the time limit of {self.seconds:g} s ran out; "

@@ -53,7 +53,7 @@ def _propose(problem: Problem, context: Context) -> Gauge | None:
     found = context.once("gauged", model, lambda: _gauged(model, context.budget.poll))
     if found is None:
         return None
-    child = context.plan(problem.on(replace(found, semiring=model.semiring)))
+    child = context.plan(problem.on_some(found))
     return Gauge(child, _distinct_tables(model), _distinct_tables(found))
 
 

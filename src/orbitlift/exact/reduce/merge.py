@@ -1,88 +1,86 @@
-"""Variables that must be equal become one, as the two atoms of a symmetric relation do."""
+"""Variables that decide each other become one, as the two atoms of a symmetric relation do.
+
+Equal variables go first. Then come opposite ones, and any pair whose table pairs off their values.
+There the merged variable takes its values' names from one member, and symmetric sets must choose
+alike. So the member is chosen by colour refinement, and a set stays apart if that cannot decide,
+as with the two atoms of a tournament's edge.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from orbitlift.exact.context import Context, Strategy
-from orbitlift.exact.problem import Answer, Beliefs, Problem
-from orbitlift.exact.step import Reduction
-from orbitlift.graph.arrays import Array, distinct, literals_of, row_keys, runs
-from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors
+from orbitlift import _native
+from orbitlift.exact.context import Context
+from orbitlift.exact.problem import Problem
+from orbitlift.exact.reduce.simplification import Substitute, simplification
+from orbitlift.exact.step import Step
+from orbitlift.graph.arrays import Array, distinct, ints, literals_of, starts
+from orbitlift.graph.factors import Model
 from orbitlift.graph.native import components
-from orbitlift.graph.normalize import normalize, tabulate
-from orbitlift.runtime.budget import Budget, Poll
+from orbitlift.graph.substitution import Substitution
 from orbitlift.runtime.display import counted
 
-_MOST_CELLS = 4096  # of a count factor that comes to hold a variable twice, and so needs a table
 
-
-@dataclass(frozen=True, eq=False)
-class Merge(Reduction):
-    number: Array
-    """Each variable's in the smaller model."""
-    cards: Array
-    """Of the smaller model."""
+class Merge(Substitute):
     name = "merge"
 
     def describe(self) -> str:
-        return f"drop {counted(len(self.number) - len(self.cards), 'variable')} equal to others"
-
-    def run(self, budget: Budget) -> Answer[Any]:
-        return self.child.run(budget).lifted(
-            lambda below: Beliefs(below.variables[literals_of(self.number, self.cards)]),
-            lambda below, rng: below[:, self.number],
-        )
+        dropped = len(self.substitution.source) - len(self.substitution.cards)
+        return f"drop {counted(dropped, 'variable')} equivalent to others"
 
 
-def _propose(problem: Problem, context: Context) -> Merge | None:
-    model = problem.model
-    found = context.once("merged", model, lambda: _merged(model, context.budget.poll))
-    if found is None:
-        return None
-    number, smaller = found
-    child = context.plan(problem.on(replace(smaller, semiring=model.semiring)))
-    return Merge(child, number, smaller.cards)
+def _propose(problem: Problem, context: Context) -> Step | None:
+    return Merge.propose(problem, context, partial(_find, problem.model, context))
 
 
-def _merged(model: Model, poll: Poll) -> tuple[Array, Model] | None:
-    pairs = []
+def _find(model: Model, context: Context) -> Substitution | None:
+    equal, paired = list[Array](), list[Array]()
     for tables in model.tables:
-        if tables.shape[:1] == tables.shape[1:]:
-            unequal = tables.weights[:, ~np.eye(tables.shape[0], dtype=bool)]
-            pairs.append(tables.scopes[(unequal == model.semiring.zero).all(axis=1)[tables.which]])
-    if not sum(map(len, pairs)):
+        if tables.shape[:1] != tables.shape[1:]:
+            continue
+        alive, values = tables.weights != model.semiring.zero, np.arange(tables.shape[0])
+        same = ~alive[:, values[:, None] != values].any(axis=1)
+        other = ~same & ((alive.sum(axis=1) == 1) & (alive.sum(axis=2) == 1)).all(axis=1)
+        if same.any():
+            equal.append(tables.scopes[same[tables.which]])
+        if other.any():
+            first, rows = starts(model.cards), tables.take(other[tables.which])
+            ends = np.broadcast_arrays(values, alive.argmax(axis=2)[rows.which])
+            paired.append((first[rows.scopes][:, None] + np.stack(ends, axis=-1)).reshape(-1, 2))
+    if sum(map(len, equal)):
+        source = components(model.size, equal)
+        values = np.arange(model.cards.sum()) - np.repeat(starts(model.cards)[:-1], model.cards)
+        return Substitution(model.cards, model.cards[distinct(source)[0]], source, values)
+    return _follow_leaders(model, paired, context) if sum(map(len, paired)) else None
+
+
+def _follow_leaders(model: Model, paired: list[Array], context: Context) -> Substitution | None:
+    """`paired` has the pairs of literals that hold together."""
+    cards, variables = model.cards, np.arange(model.size)
+    owner = np.repeat(variables, cards)
+    own_values = np.arange(len(owner)) - starts(cards)[owner]
+    sets = components(model.size, (owner[pairs] for pairs in paired))
+    cells = _native.groups.Partition(context.encoding(model).graph).cells(model.size)
+    by_cell = np.lexsort((cells, sets))
+    leaders = by_cell[np.searchsorted(sets[by_cell], sets)]
+    # A variable's value is the one in the class of its leader's. Should there be two, then the
+    # pairings contradict each other there, and their tables come to zero whichever is taken.
+    classes = components(len(owner), paired).astype(np.int64)
+    keys = owner * len(owner) + classes
+    order = np.argsort(keys)
+    wanted = owner * len(owner) + classes[literals_of(leaders, cards)]
+    values = own_values[order[np.searchsorted(keys[order], wanted)]]
+    undecided = (cells == cells[leaders])[owner] & (values != own_values)
+    apart = np.isin(sets, sets[owner[undecided]])
+    kept, source = distinct(np.where(apart, variables, leaders))
+    if len(kept) == model.size:
         return None
-    number, factors = components(model.size, pairs), list[Factors]()
-    cards = model.cards[distinct(number)[0]]
-    for batch in model.factors:
-        poll()
-        batch = replace(batch, scopes=number[batch.scopes])
-        repeats = (np.diff(np.sort(batch.scopes)) == 0).any(axis=1)
-        factors.append(batch.take(~repeats))
-        batch = batch.take(repeats)
-        for part in (
-            tabulate(batch, cards, _MOST_CELLS) if isinstance(batch, CountFactors) else [batch]
-        ):
-            if isinstance(part, CountFactors):
-                return None
-            factors += _diagonals(part)
-    return number, normalize(replace(model, cards=cards).having(factors), poll=poll)
+    return Substitution(
+        cards, cards[kept], ints(source), np.where(apart[owner], own_values, values)
+    )
 
 
-def _diagonals(tables: TableFactors) -> Iterator[TableFactors]:
-    """With each variable once in its scope."""
-    firsts = (tables.scopes[:, :, None] == tables.scopes[:, None]).argmax(axis=2)
-    for rows in runs(row_keys(firsts)):
-        kept, axes = np.unique(firsts[rows[0]], return_inverse=True)
-        cells = np.indices(np.array(tables.shape)[kept])[axes]
-        yield TableFactors(
-            tables.weights[:, *cells], tables.which[rows], tables.scopes[rows][:, kept]
-        )
-
-
-MERGE = Strategy(_propose, lambda problem: not problem.joints, decisive=True)
+MERGE = simplification(_propose)

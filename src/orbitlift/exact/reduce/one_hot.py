@@ -51,7 +51,7 @@ def _propose(problem: Problem, context: Context) -> OneHot | None:
     if not model.counts or any(len(batch.shape) > 1 for batch in model.tables):
         return None
     indicators = context.once("indicators", model, lambda: _indicators(model))
-    child = INDIVIDUALS.propose(problem.on(replace(indicators, semiring=model.semiring)), context)
+    child = INDIVIDUALS.propose(problem.on(indicators), context)
     return OneHot(child, model.cards) if child else None
 
 

@@ -106,7 +106,7 @@ def _propose(problem: Problem, context: Context) -> Peel | None:
         return None
     peeling = context.once(("peeled", model.semiring.name), model, lambda: _peel(model, patterns))
     joints = peeling.joints if problem.marginals else ()
-    return Peel(context.plan(replace(problem, model=peeling.rest, joints=joints)), model, peeling)
+    return Peel(context.plan(replace(problem.on(peeling.rest), joints=joints)), model, peeling)
 
 
 def _peel(model: Model, patterns: list[Satellites]) -> Peeling:

@@ -14,8 +14,8 @@ from orbitlift import _native
 from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Beliefs, Bounds, Draw, Problem
 from orbitlift.exact.solve.elimination import tables_of
-from orbitlift.exact.step import Cost, Step
-from orbitlift.graph.arrays import Array, ints, runs, spans, starts
+from orbitlift.exact.step import Branching, Cost
+from orbitlift.graph.arrays import Array, ints, literals_of, runs
 from orbitlift.graph.factors import Model
 from orbitlift.graph.native import components
 from orbitlift.graph.normalize import normalize
@@ -34,15 +34,10 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Split(Step):
+class Split(Branching):
     model: Model
     parts: Sequence[Part]
-    steps: Sequence[Step]
     name = "split"
-
-    @property
-    def children(self) -> Sequence[Step]:
-        return self.steps
 
     @property
     def cost(self) -> Cost:
@@ -65,22 +60,20 @@ class Split(Step):
                 return Answer(semiring.zero)
             answers.append(answer)
             powers.append(semiring.power(answer.total, len(part.copies)))
-        beliefs = [answer.beliefs for answer in answers if answer.beliefs]
+        beliefs = [answer.beliefs for answer in answers]
         draws = [answer.draw for answer in answers if answer.draw]
         return Answer(
             semiring.multiply(self.model.constant, *powers),
-            self._beliefs(beliefs) if beliefs else None,
+            self._beliefs(beliefs) if any(beliefs) else None,
             partial(self._draw, draws) if draws else None,
         )
 
-    def _beliefs(self, below: list[Beliefs]) -> Beliefs:
-        cards = self.model.cards
-        first, flat = starts(cards), np.empty(cards.sum())
+    def _beliefs(self, below: list[Beliefs | None]) -> Beliefs:
+        flat = np.full(self.model.cards.sum(), np.nan)
         for part, own in zip(self.parts, below, strict=True):
-            variables = part.copies.ravel()
-            flat[spans(first[variables], cards[variables])] = np.tile(
-                own.variables, len(part.copies)
-            )
+            if own:
+                places = literals_of(part.copies.ravel(), self.model.cards)
+                flat[places] = np.tile(own.variables, len(part.copies))
         return Beliefs(flat)
 
     def _draw(
@@ -96,8 +89,18 @@ class Split(Step):
 def _propose(problem: Problem, context: Context) -> Split | None:
     model = problem.model
     parts = context.once("parts", model, lambda: _find_parts(model, context))
-    steps = [context.plan(problem.on(replace(p.model, semiring=model.semiring))) for p in parts]
-    return Split(model, parts, steps) if parts else None
+    steps = tuple(context.plan(_problem_of(part, problem)) for part in parts)
+    return Split(steps, model, parts) if parts else None
+
+
+def _problem_of(part: Part, whole: Problem) -> Problem:
+    """A part in which no marginal is wanted needs only its total."""
+    if whole.only is None or not whole.only.any():
+        return whole.on(part.model)
+    only: Any = whole.only[part.copies].any(axis=0)
+    return (
+        whole.on(part.model, only) if only.any() else replace(whole.on(part.model), marginals=False)
+    )
 
 
 def _find_parts(model: Model, context: Context) -> list[Part]:
@@ -139,3 +142,6 @@ def _equal_components(
 
 # It plans for each part with every strategy. The parts' joint marginals would not be enough.
 SPLIT = Strategy(_propose, lambda problem: not problem.joints, bytes_per_term=250, decisive=True)
+
+EARLY_SPLIT = replace(SPLIT, accepts=lambda it: it.model.has_zeros and SPLIT.accepts(it))
+"""Under constraints the other proposals take trial runs, which splitting would make in vain."""

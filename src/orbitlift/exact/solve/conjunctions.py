@@ -1,4 +1,4 @@
-"""The form in which the native search takes a model: count factors only."""
+"""Restates factors as conjunctions, which search and the outside solvers take."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ import math
 
 import numpy as np
 
+from orbitlift.exact.solve.lazy_tables import LazyTables
 from orbitlift.graph.arrays import Array, codes, distinct, flat_rows, starts
 from orbitlift.graph.axes import cells_unlike, usual_weights
 from orbitlift.graph.factors import CountFactors, Model
+from orbitlift.graph.normalize import flip
 from orbitlift.groups.encoding import oriented
 
 _STEEPEST = 100.0  # a usual weight further below the top would cost digits to add back
@@ -45,3 +47,22 @@ def as_counts(model: Model) -> tuple[Model, Array]:
         factors.append(CountFactors(conjunctions, which, cells.scopes, cells.values))
         constants += usual[tables.which].tolist()
     return model.having((oriented(batch, model.cards)[0] for batch in factors), *constants), weights
+
+
+def with_only_conjunctions(model: Model) -> Model:
+    """Count factors stay only if they stand out in one joint value, where all their literals hold.
+
+    The others become chains of tables, whose counters follow the model's own variables.
+    """
+    conjunctions, others = list[CountFactors](), list[CountFactors]()
+    for counts in model.counts:
+        binary = (model.cards[counts.scopes] == 2).all(axis=1)
+        counts = flip(counts, binary & ~_is_conjunction(counts))
+        conjunctions.append(counts.take(_is_conjunction(counts)))
+        others.append(counts.take(~_is_conjunction(counts)))
+    chains = LazyTables.of(model.having(others)).build()
+    return chains.having([*model.tables, *conjunctions, *chains.factors], model.constant)
+
+
+def _is_conjunction(counts: CountFactors) -> Array:
+    return (counts.weights[:, :-1] == counts.weights[:, :1]).all(axis=1)[counts.which]

@@ -72,5 +72,5 @@ def _cutsets(model: Model, encoding: Encoding) -> Iterator[Array]:
         partition.individualize(int(alike[weight[cells[alike]].argmax()]))
 
 
-ORBITS = Strategy(_propose, _accepts, bytes_per_term=1000, compacted=True)
+ORBITS = Strategy(_propose, _accepts, bytes_per_term=1000, compacted=True, slow=True)
 WHOLE_ORBITS = Strategy(_propose_whole, _accepts, bytes_per_term=250, compacted=True)

@@ -14,7 +14,7 @@ from orbitlift.errors import LimitError
 from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Beliefs, Draw, Problem, new_seed
 from orbitlift.exact.solve.lazy_tables import LazyTables
-from orbitlift.exact.solve.orders import Order
+from orbitlift.exact.solve.orders import MOST_CELLS, Order
 from orbitlift.exact.step import Cost, Effort, Step
 from orbitlift.graph.arrays import Array, ints, starts
 from orbitlift.graph.factors import Model
@@ -24,6 +24,7 @@ from orbitlift.runtime.budget import Budget, format_size, no_limit
 from orbitlift.runtime.display import counted
 
 _QUICK_WORK, _THOROUGH_WORK = 1e5, 6e7  # on an order: under a millisecond, and half a second
+_LONG = 1.0  # seconds, from which a job is worth an outside order and several threads
 _SECONDS_PER_CELL = 6e-10
 _SECONDS_PER_FACTOR, _SECONDS_PER_INPUT_CELL = 1e-6, 5e-8
 _WIDE, _SECONDS_PER_COUNTER = 8, 1e-4  # to order the chain of a wide count factor, where it is hard
@@ -43,7 +44,7 @@ class Elimination(HoldsNative):
     given: int
     order: Order
     cost: Cost
-    """For one given state. If no order fits, its memory is infinite and its time a floor."""
+    """For one given state. The memory is infinite if a table is too large to be numbered."""
 
     @classmethod
     def plan(
@@ -60,6 +61,12 @@ class Elimination(HoldsNative):
             for scopes in problem.joints:
                 tables.add(scopes, partial(_ones, cards[scopes[0]], len(scopes)))
         order = tables.skeleton.order(given, repeats, _QUICK_WORK, budget)
+        return cls.along(order, tables, problem, given, budget)
+
+    @classmethod
+    def along(
+        cls, order: Order, tables: LazyTables, problem: Problem, given: int, budget: Budget
+    ) -> Elimination:
         return cls(tables, problem, given, order, _cost(tables, problem, given, order, budget))
 
     def improved(self, budget: Budget, repeats: float = 1) -> Elimination:
@@ -68,8 +75,14 @@ class Elimination(HoldsNative):
         if self.cost.seconds * repeats < one_more_try:
             return self
         order = self.tables.skeleton.order(self.given, repeats, _THOROUGH_WORK, budget)
-        cost = _cost(self.tables, self.problem, self.given, order, budget)
-        return replace(self, order=order, cost=cost)
+        return self.with_best_of([order], budget)
+
+    def with_best_of(self, orders: list[Order], budget: Budget) -> Elimination:
+        """Itself, if its own order is as good."""
+        order = min([self.order, *orders], key=lambda it: it.rank)
+        if order is self.order:
+            return self
+        return self.along(order, self.tables, self.problem, self.given, budget)
 
     @property
     def size(self) -> int:
@@ -144,12 +157,13 @@ def _cost(tables: LazyTables, problem: Problem, given: int, order: Order, budget
     overhead = _SECONDS_PER_FACTOR * (skeleton.model.factor_count + skeleton.model.size)
     overhead += 0 if given else _SECONDS_PER_INPUT_CELL * skeleton.input_cells
     seconds = slower * _SECONDS_PER_CELL * order.work + overhead / (4 if given else 1)
-    kept = order.all_cells if problem.marginals or problem.states or given else 0
+    kept = order.all_cells if problem.marginals or problem.states or order.lanes > 1 else 0
     cells = kept + order.peak_cells + 3 * skeleton.input_cells
     memory = (_BYTES_PER_COUNT if exact else _BYTES_PER_WEIGHT) * cells
     if exact and not given:
         # Constraints keep most counts far below their bound, so running is what tells.
         memory = max(memory, min(memory + order.peak_bits / 8, budget.memory))
+    memory = memory if order.largest <= MOST_CELLS else math.inf
     return Cost(seconds / order.lanes, memory, 5e-8 * skeleton.model.size)
 
 
@@ -170,14 +184,22 @@ class Eliminate(Step):
         return self.elimination.cost
 
     def describe(self) -> str:
-        bound = "over " if self.cost.memory == math.inf else ""
-        return (
-            f"sum out {counted(self.elimination.size, 'variable')} one at a time "
-            f"(width {bound}{self.elimination.order.width})"
-        )
+        variables = counted(self.elimination.size, "variable")
+        return f"sum out {variables} one at a time ({self.elimination.order.describe()})"
 
-    def refine(self, effort: Effort) -> Eliminate:
-        return Eliminate(self.elimination.improved(effort.budget))
+    def refine(self, effort: Effort) -> Step:
+        """With a better order, and in slices if its tables are too large or its time is long."""
+        budget, problem = effort.budget, self.elimination.problem
+        best = self.elimination.improved(budget)
+        if best.cost.seconds < _LONG and best.cost.memory <= budget.memory:
+            return Eliminate(best)
+        from orbitlift.exact.solve.decompositions import decomposed
+        from orbitlift.exact.solve.slices import sliced
+
+        if not problem.states or problem.model.semiring is MAX:  # a seed must repeat the draws
+            seconds = min(best.cost.seconds, effort.to_beat)
+            best = best.with_best_of(decomposed(best.tables.skeleton, seconds, effort), budget)
+        return sliced(best, budget) or Eliminate(best)
 
     def run(self, budget: Budget) -> Answer[Any]:
         budget.report("eliminating variables")

@@ -31,7 +31,7 @@ from orbitlift.runtime.workers import run_all
 
 _PIECE_SECONDS = 0.15  # long enough to be worth a journey to a worker
 _FEWEST_REPEATS = 32  # the rest is eliminated for so many representatives at once
-_PLANNED_THREADS = 4  # a plan must not depend on the true number, or a seed would not repeat
+PLANNED_THREADS = 4  # a plan must not depend on the true number, or a seed would not repeat
 _WALK_BYTES = 2**22
 
 
@@ -74,7 +74,7 @@ class OrbitSum(Step, HoldsNative):
     def estimated(self, budget: Budget) -> OrbitSum:
         return replace(self, walk=self.walk.estimated(budget))
 
-    def refine(self, effort: Effort) -> OrbitSum:
+    def refine(self, effort: Effort) -> Step:
         repeats = max(self.walk.estimate.orbits, _FEWEST_REPEATS)
         return replace(self, rest=self.rest and self.rest.improved(effort.budget, repeats))
 
@@ -87,7 +87,7 @@ class OrbitSum(Step, HoldsNative):
         each, estimate = self.rest.cost if self.rest else Cost(0), self.walk.estimate
         return Cost(
             estimate.seconds + estimate.orbits * each.seconds,
-            _PLANNED_THREADS * each.memory + _WALK_BYTES + self.walk.memory,
+            PLANNED_THREADS * each.memory + _WALK_BYTES + self.walk.memory,
             each.seconds + 1e-7 * self.model.size,
             parallel=True,
         )
@@ -113,7 +113,7 @@ class OrbitSum(Step, HoldsNative):
                     mixture.add(found.marginals, found.total)
                 visited += found.visited
                 share = min(visited / self.walk.estimate.orbits, 0.99)
-                budget.report("summing over orbits", share)
+                budget.report(f"summing over {self.name}", share)
         except LimitError as error:
             lower = float(self._total(totals)) if self.model.semiring is SUM else None
             return Answer(None, bounds=Bounds(str(error), share, lower))

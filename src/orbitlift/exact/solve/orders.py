@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from orbitlift import _native
-from orbitlift.graph.arrays import Array
+from orbitlift.graph.arrays import Array, ints
 from orbitlift.graph.factors import Model, TableFactors
 from orbitlift.graph.native import native_model
 from orbitlift.runtime.budget import Budget
 
-_MOST_CELLS = 2.0**31 - 1  # of one table, whose cells native code numbers with an int
+MOST_CELLS = 2.0**31 - 1  # of one table, whose cells native code numbers with an int
+_MOST_SLICED_CELLS = 2.0**42
 _MOST_LANES = 32  # given states that are carried through one pass, to fill the vector registers
 _LANE_CELLS = 2**20  # of all tables and lanes, so that they stay in the cache
 
@@ -30,6 +31,19 @@ class Order:
     all_cells: float = math.inf
     peak_bits: float = math.inf
     """A bound on the bits of the counts that are held at once."""
+    largest: float = math.inf
+    """The cells of the largest table."""
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Less for a better order."""
+        return self.largest == math.inf, self.work / self.lanes
+
+    def describe(self) -> str:
+        if self.largest == math.inf:
+            return f"every order found needs tables of over {_MOST_SLICED_CELLS:.0e} cells"
+        large = self.largest > _LANE_CELLS
+        return f"width {self.width}" + (f", tables of {self.largest:.2g} cells" if large else "")
 
 
 class Skeleton:
@@ -38,6 +52,8 @@ class Skeleton:
     def __init__(self, cards: Array, scopes: list[Array]) -> None:
         self.model = Model(cards, tuple(TableFactors.sharing(np.zeros(1), each) for each in scopes))
         self._orders: dict[tuple[int, float, float], Order] = {}
+        self.decomposed: list[tuple[float, Order | None]] = []
+        """For each search for a tree decomposition, its seconds and the order that it gave."""
 
     @cached_property
     def native(self) -> _native.model.Model:
@@ -58,15 +74,22 @@ class Skeleton:
             self._orders[key] = self._find(*key, budget)
         return self._orders[key]
 
+    def schedule(
+        self, variables: Array, given: int, lanes: int, budget: Budget
+    ) -> _native.elimination.Schedule:
+        return _native.elimination.Schedule(self.native, ints(variables), given, lanes, budget.poll)
+
+    def measure(self, variables: Array, given: int, lanes: int, budget: Budget) -> Order:
+        found = self.schedule(variables, given, lanes, budget)
+        sizes = found.peak_cells, found.all_cells, found.peak_bits, found.largest
+        return Order(variables, found.width, found.work, lanes, *sizes)
+
     def _find(self, given: int, repeats: float, work: float, budget: Budget) -> Order:
+        most = MOST_CELLS if given else _MOST_SLICED_CELLS
         variables, cells = _native.elimination.find_order(
-            self.native, given, _MOST_CELLS, repeats, work, budget.poll
+            self.native, given, most, repeats, work, budget.poll
         )
         if len(variables) < self.model.size - given:
             return Order(variables, int(math.log2(cells)), 4 * cells)
-        lanes = (
-            int(np.clip(min(repeats, _LANE_CELLS / (cells + 1)), 1, _MOST_LANES)) if given else 1
-        )
-        found = _native.elimination.Schedule(self.native, variables, given, lanes, budget.poll)
-        sizes = found.peak_cells, found.all_cells, found.peak_bits
-        return Order(variables, found.width, found.work, lanes, *sizes)
+        lanes = int(np.clip(min(repeats, _LANE_CELLS / (cells + 1)), 1, _MOST_LANES))
+        return self.measure(variables, given, lanes if given else 1, budget)

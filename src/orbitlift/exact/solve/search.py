@@ -21,7 +21,7 @@ from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Beliefs, Problem, new_seed
 from orbitlift.exact.refusals import Refusal
 from orbitlift.exact.solve.conjunctions import as_counts, most_literals
-from orbitlift.exact.step import Cost, Effort, Step
+from orbitlift.exact.step import UNKNOWN, Cost, Effort, Step
 from orbitlift.graph.arrays import Array
 from orbitlift.graph.native import SECONDS_PER_WORK, native_model
 from orbitlift.groups.encoding import Encoding
@@ -41,12 +41,11 @@ _CACHE_SHARE, _OPEN_SHARE = 0.65, 0.25  # of the memory limit: for solved and fo
 _LEAST_ROOM = 2**25  # bytes for open components, and all that a trial gets beside a sure plan
 _MOST_STAGES = 300  # each refines the whole graph
 # Seconds of a first trial. Constraints prune, so it is far likelier to finish under them.
-_TRIAL, _CONSTRAINED_TRIAL, _FORCED_TRIAL = 0.02, 1.02, 3.0
+_TRIAL, _CONSTRAINED_TRIAL, _RIVALLED_TRIAL, _FORCED_TRIAL = 0.02, 1.02, 0.1, 3.0
 _HOPELESS = 1e7  # seconds; an estimate past this, after a second of trials, gets no more of them
 # The share of the best other plan's time that a trial may take. Search is likeliest to win where
 # there are both constraints and symmetry.
 _PROMISING_SHARE, _SHARE = 1 / 4, 1 / 25
-_UNKNOWN = Cost(math.inf, guess=True)
 
 
 class Searcher:
@@ -60,7 +59,7 @@ class Searcher:
             native_model(counts), weights, _stages(encoding), problem.marginals, memory
         )
         self.answer: Answer[Any] | None = None
-        self.seconds_spent = 0.0
+        self.seconds_spent = self.share_done = 0.0
         self.draw_seconds = 1e-7 * counts.terms * math.sqrt(model.size)
 
     def advance(self, seconds: float, room: float, poll: Poll) -> float:
@@ -71,7 +70,8 @@ class Searcher:
             total, work = self.solver.total(seconds / SECONDS_PER_WORK, room, poll)
         self.seconds_spent += work * SECONDS_PER_WORK
         if total is None:
-            return self.solver.progress()
+            self.share_done = self.solver.progress()
+            return self.share_done
         self.answer = Answer(
             self.problem.model.semiring.multiply(total, self.constant),
             Beliefs(self.solver.marginals()) if self.problem.marginals else None,
@@ -91,7 +91,7 @@ class Search(Step):
     searcher: Searcher
     share: float
     """Of the best other plan's time, which a trial may take."""
-    estimate: Cost = _UNKNOWN
+    estimate: Cost = UNKNOWN
     name = "search"
 
     @property
@@ -101,7 +101,9 @@ class Search(Step):
     def describe(self) -> str:
         variables = counted(self.searcher.problem.model.size, "variable")
         text = f"branch on {variables}, and solve remainders that look alike once"
-        return f"{text} (the trial run finished)" if self.cost.seconds == 0 else text
+        trial = f"a trial of {format_time(self.searcher.seconds_spent)}"
+        outcome = f"{trial} covered {_percent(self.searcher.share_done)}"
+        return f"{text} ({'the trial run finished' if self.cost.seconds == 0 else outcome})"
 
     def refine(self, effort: Effort) -> Search:
         seconds = min(effort.seconds, self.share * effort.to_beat) if self.share else 0
@@ -127,6 +129,14 @@ class Search(Step):
         self.searcher.advance(math.inf, _room(budget), _Watch(self.searcher.solver, budget).poll)
         assert self.searcher.answer
         return self.searcher.answer
+
+
+def _percent(share: float) -> str:
+    return (
+        f"{100 * share:.2g}% of the branches"
+        if share > 1e-6
+        else "under a millionth of the branches"
+    )
 
 
 def _room(budget: Budget) -> float:
@@ -159,7 +169,7 @@ class _Watch:
             left = (1 - share) * self.checked_at / max(share - self.share, 1e-30)
             if left > 10 * PATIENCE:
                 raise LimitError(
-                    f"search would need some {format_time(left)} more at its present pace; "
+                    f"search has stalled at {_percent(share)} after {format_time(budget.elapsed)}; "
                     "set a time limit to let it go on, or use `sample` for an approximate answer"
                 )
             self.checked_at, self.share = budget.elapsed, share
@@ -210,7 +220,8 @@ def _propose(problem: Problem, context: Context) -> Search | None:
     # Without constraints or symmetry, search is only a slower way to eliminate.
     if not (symmetric or model.has_zeros or context.encoding(model, True).may_have_symmetry):
         return None
-    first_trial = 3 * problem.pass_seconds + (_CONSTRAINED_TRIAL if model.has_zeros else _TRIAL)
+    constrained = _RIVALLED_TRIAL if context.rivalled and not symmetric else _CONSTRAINED_TRIAL
+    first_trial = 3 * problem.pass_seconds + (constrained if model.has_zeros else _TRIAL)
     return _untried(problem, context, share).tried(context.effort(min(first_trial, affordable)))
 
 
@@ -220,5 +231,5 @@ def _propose_forced(problem: Problem, context: Context) -> Search:
     )
 
 
-SEARCH = Strategy(_propose, _accepts, bytes_per_term=250, compacted=True)
-FORCED_SEARCH = replace(SEARCH, propose=_propose_forced)
+SEARCH = Strategy(_propose, _accepts, bytes_per_term=250, compacted=True, slow=True)
+FORCED_SEARCH = replace(SEARCH, propose=_propose_forced, slow=False)

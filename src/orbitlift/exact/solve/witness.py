@@ -11,22 +11,34 @@ from orbitlift.graph.arrays import Array
 from orbitlift.graph.cliques import compact
 from orbitlift.graph.factors import Model
 from orbitlift.graph.native import SECONDS_PER_WORK, native_model
-from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.budget import Budget, Poll
 
 _WITNESS_SECONDS = 5.0  # without a time limit
 
 
+class Constraints:
+    """The zeros of a model, as the native search takes them."""
+
+    def __init__(self, model: Model) -> None:
+        counts, self._weights = as_counts(model.support())
+        self._native, self._possible = native_model(counts), counts.constant > -np.inf
+
+    def search(self, seconds: float, seed: int, poll: Poll) -> tuple[bool, Array | None]:
+        """Whether the search came to an end in counted time, and the state that it found."""
+        if not self._possible:
+            return True, None
+        work = seconds / SECONDS_PER_WORK
+        return _native.search.find_witness(self._native, self._weights, work, seed, poll)
+
+
 def find_state(model: Model, seed: int, budget: Budget) -> Array:
     """A random state of non-zero weight, from no particular distribution."""
-    counts, weights = as_counts(compact(model).support())
-    work = (budget.seconds or _WITNESS_SECONDS) / SECONDS_PER_WORK
-    settled, state = _native.search.find_witness(
-        native_model(counts), weights, work, seed, budget.poll
-    )
+    seconds = budget.seconds or _WITNESS_SECONDS
+    settled, state = Constraints(compact(model)).search(seconds, seed, budget.poll)
     if not settled:
         raise LimitError(
             "no state of non-zero weight was found; give a start state, or a longer time limit"
         )
-    if state is None or counts.constant == -np.inf:
+    if state is None:
         raise ZeroWeightError
     return state

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from orbitlift.exact.solve.individuals.summation import Individuals
 
 _MOST_TRIES = 6  # populations, each of which may take a few trials
-_GOOD_ENOUGH = 10  # proposals
 _SECONDS_TO_PROPOSE = 0.05
 _MANY = 16  # counters, and literals in each
 
@@ -34,7 +33,7 @@ def _best(problem: Problem, budget: Budget) -> Individuals | None:
     steps = []
     for step in islice(_steps(problem, budget), _MOST_TRIES):
         steps.append(step)
-        if step.cost.seconds < _GOOD_ENOUGH * problem.pass_seconds:
+        if step.cost.seconds < problem.good_enough:
             break
     steps.sort(key=lambda step: (step.cost.memory > budget.memory, step.cost.seconds))
     return steps[0] if steps else None

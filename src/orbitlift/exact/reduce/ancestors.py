@@ -1,0 +1,120 @@
+"""The marginals of a wide network, a few at a time.
+
+A variable's marginal needs only what pruning leaves when that variable is kept: its ancestors, and
+those of the evidence. Each such part may be narrow though the whole is not. Parts that overlap
+repeat work, so the barren variables are halved only as long as that lowers the cost of eliminating.
+Those that went first are the leaves, whose parts cover the others on the way.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Answer, Beliefs, Bounds, Problem
+from orbitlift.exact.reduce.prune import Pruning, may_have_barren
+from orbitlift.exact.solve.elimination import Elimination
+from orbitlift.exact.solve.lazy_tables import LazyTables
+from orbitlift.exact.step import Branching
+from orbitlift.graph.arrays import Array, literals_of
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.display import counted
+
+_HOPELESS = 1e4  # seconds to eliminate one variable's part, at which the others are not looked at
+
+
+@dataclass(frozen=True, eq=False)
+class Ancestors(Branching):
+    cards: Array
+    kept: Sequence[Array]
+    """The variables of each step's part."""
+    name = "ancestors"
+
+    def describe(self) -> str:
+        return f"take the marginals from {counted(len(self.steps), 'pruned part')}"
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        flat = np.full(self.cards.sum(), np.nan)
+        for step, kept in zip(self.steps, self.kept, strict=True):
+            answer = step.run(budget)
+            if answer.bounds:
+                return Answer(None, bounds=Bounds(answer.bounds.reason))
+            if answer.total == -math.inf:
+                return answer
+            assert answer.beliefs
+            flat[literals_of(kept, self.cards)] = answer.beliefs.variables
+        return Answer(answer.total, Beliefs(flat))
+
+
+@dataclass(frozen=True)
+class _Cover:
+    parts: list[Pruning]
+    seconds: float
+    missing: Array
+    """Marks the wanted variables that are in none of these parts, nor in earlier ones."""
+
+
+class _HopelessError(Exception):
+    pass
+
+
+def _cover(
+    wanted: Array, missing: Array, floor: float, problem: Problem, context: Context
+) -> _Cover:
+    """The parts for those of `wanted` that are missing. No part takes less than `floor` seconds."""
+    wanted = wanted[missing[wanted]]
+    if not len(wanted):
+        return _Cover([], 0, missing)
+    pruning, seconds = _part(wanted, problem, context)
+    whole = _Cover([pruning], seconds, missing & np.isin(np.arange(len(missing)), pruning.dropped))
+    if len(wanted) == 1 and seconds > min(_HOPELESS, context.to_beat):
+        raise _HopelessError
+    if len(wanted) == 1 or seconds < 4 * floor:
+        return whole
+    first = _cover(wanted[: len(wanted) // 2], missing, floor, problem, context)
+    if first.seconds > seconds:
+        return whole
+    second = _cover(wanted[len(wanted) // 2 :], first.missing, floor, problem, context)
+    halves = _Cover(first.parts + second.parts, first.seconds + second.seconds, second.missing)
+    return min(whole, halves, key=lambda cover: cover.seconds)
+
+
+def _part(wanted: Array, problem: Problem, context: Context) -> tuple[Pruning, float]:
+    """What is left if `wanted` stay, and the seconds to plan for it and to eliminate it."""
+    droppable = np.ones(problem.model.size, bool)
+    droppable[wanted] = False
+    pruning = Pruning.of(problem.model, droppable, context)
+    part = problem.on(problem.model.restrict(pruning.kept))
+    cost = Elimination.plan(LazyTables.of(part.model), part, context.budget).cost
+    slices = 1 if cost.memory <= context.budget.memory else 10
+    return pruning, slices * cost.seconds + problem.good_enough
+
+
+def _propose(problem: Problem, context: Context) -> Ancestors | None:
+    if not may_have_barren(problem):
+        return None
+    core, floor = _part(np.zeros(0, int), problem, context)
+    if 4 * floor > min(_HOPELESS, context.to_beat):
+        return None
+    missing = np.ones(problem.model.size, bool) if problem.only is None else problem.only
+    try:
+        parts = _cover(core.dropped, missing, floor, problem, context).parts
+    except _HopelessError:
+        return None
+    if len(parts) < 2:
+        return None
+    below = replace(context, to_beat=context.to_beat / 2)
+    steps = [below.plan(problem.on(part.rest()), quick=True) for part in parts]
+    return Ancestors(tuple(steps), problem.model.cards, [part.kept for part in parts])
+
+
+def _accepts(problem: Problem) -> bool:
+    return problem.marginals and not problem.joints and not problem.states
+
+
+ANCESTORS = Strategy(_propose, _accepts, bytes_per_term=500, slow=True)

@@ -1,0 +1,151 @@
+"""Solves parity constraints by Gaussian elimination.
+
+A formula spells a parity constraint on k variables as the 2^(k-1) clauses on them that have an even
+or an odd number of negations. This step finds those, and the tables and count factors that say the
+same, and restates them all in reduced row echelon form. Each row then has a pivot that no other row
+has. Pivots are chosen among the variables that nothing else reads, so pruning drops them with their
+rows. Contradictions, fixed and equal variables show too. The rows may also grow longer and hide a
+symmetry, so this is only one more candidate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Answer, Problem
+from orbitlift.exact.step import Reduction
+from orbitlift.graph.arrays import Array, distinct_rows, flat_rows, grid, ints, runs
+from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors
+from orbitlift.graph.normalize import normalize
+from orbitlift.runtime.budget import Budget, Poll
+from orbitlift.runtime.display import counted
+
+_MOST_WORK = 1e11  # rows squared times variables, at most a few seconds
+_MOST_GROWTH, _FEW_TERMS = 10, 1e6  # of the rows' total length
+
+Row = tuple[list[int], int]
+"""Variables, and the parity of their sum."""
+
+
+@dataclass(frozen=True, eq=False)
+class Parity(Reduction):
+    rows: int
+    name = "parity"
+
+    def describe(self) -> str:
+        return f"solve {counted(self.rows, 'parity constraint')} by Gaussian elimination"
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        return self.child.run(budget)
+
+
+def _propose(problem: Problem, context: Context) -> Parity | None:
+    model = problem.model
+    found = context.once("parity", model, lambda: _restated(model, context.budget.poll))
+    if found is None:
+        return None
+    return Parity(context.plan(problem.on_some(found[0]), quick=True), found[1])
+
+
+def _restated(model: Model, poll: Poll) -> tuple[Model, int] | None:
+    rows, others, constants = list[Row](), list[Factors](), list[Any]()
+    for batch in model.factors:
+        found, explained = _parities(batch, model)
+        rows += found
+        others.append(batch.take(~explained))
+        uses = np.bincount(batch.which[explained], minlength=len(batch.weights))
+        constants += model.semiring.power(flat_rows(batch.weights).max(axis=1), uses).tolist()
+    degrees = np.bincount(ints([v for scope, _ in rows for v in scope]), minlength=model.size)
+    solved = all((degrees[scope] == 1).any() for scope, _ in rows)
+    if solved or len(rows) ** 2 * np.count_nonzero(degrees) > _MOST_WORK:
+        return None
+    (variables,) = np.nonzero(degrees)
+    elsewhere = model.having(others).degrees[variables]
+    reduced = _echelon(rows, variables[np.lexsort((degrees[variables], elsewhere))], poll)
+    lengths = np.array([len(scope) for scope, _ in reduced])
+    if lengths.sum() > max(_MOST_GROWTH * degrees.sum(), _FEW_TERMS):
+        return None
+    for members in runs(lengths):
+        scopes, sums = (ints([reduced[i][part] for i in members]) for part in (0, 1))
+        weights = model.semiring.where(np.arange(scopes.shape[1] + 1) % 2 == np.c_[[0, 1]])
+        others.append(CountFactors(weights, sums, scopes, np.ones_like(scopes)))
+    return normalize(model.having(others, *constants), poll=poll), len(rows)
+
+
+def _parities(batch: Factors, model: Model) -> tuple[list[Row], Array]:
+    """The constraints that factors state, alone or together, and the factors that say no more."""
+    weights, width = flat_rows(batch.weights), batch.scopes.shape[1]
+    zero = weights == model.semiring.zero
+    hard = (zero | (weights == weights.max(axis=1, keepdims=True))).all(axis=1)[batch.which]
+    hard &= (model.cards[batch.scopes] == 2).all(axis=1)
+    if width < 2 or not hard.any():
+        return [], np.zeros(len(hard), bool)
+    if isinstance(batch, TableFactors):
+        parities, shift = grid(batch.shape).sum(axis=1) % 2, np.zeros(len(hard), int)
+    else:
+        parities, shift = np.arange(width + 1) % 2, (1 - batch.values).sum(axis=1)
+    whole = hard & ((zero ^ parities) == zero[:, :1]).all(axis=1)[batch.which]
+    sums = (zero[batch.which, 0] + shift) % 2
+    rows = list(zip(batch.scopes[whole].tolist(), sums[whole].tolist(), strict=True))
+    if isinstance(batch, TableFactors):
+        return rows, whole
+    # A factor may forbid that none of its literals holds, or that all do, or both.
+    factors, ends = np.nonzero(zero[:, [0, -1]][batch.which] & (hard & ~whole)[:, None])
+    forbidden = batch.values[factors] ^ (1 - ends[:, None])
+    found, covered = _spelled_out(batch.scopes[factors], forbidden)
+    explained = hard & (np.bincount(factors, covered, len(hard)) == zero.sum(axis=1)[batch.which])
+    return rows + found, whole | explained
+
+
+def _spelled_out(scopes: Array, forbidden: Array) -> tuple[list[Row], Array]:
+    """The constraints among forbidden joint values, and which of those they cover."""
+    order = np.argsort(scopes)
+    scopes, forbidden = (np.take_along_axis(each, order, 1) for each in (scopes, forbidden))
+    keys = np.column_stack([scopes, 1 - forbidden.sum(axis=1) % 2])
+    examples, groups = distinct_rows(keys)
+    different = groups[distinct_rows(np.hstack([scopes, forbidden]))[0]]
+    complete = np.bincount(different, minlength=len(examples)) == 2.0 ** min(
+        scopes.shape[1] - 1, 99
+    )
+    return [(row[:-1], row[-1]) for row in keys[examples[complete]].tolist()], complete[groups]
+
+
+def _echelon(rows: list[Row], variables: Array, poll: Poll) -> list[Row]:
+    """The reduced form, with its pivots as early in `variables` as can be.
+
+    A row is an integer. Its lowest bit is the parity, and its highest is its pivot.
+    """
+    places = {v: len(variables) - i for i, v in enumerate(variables.tolist())}
+    pivots: dict[int, int] = {}
+    for scope, parity in rows:
+        poll()
+        row = sum(1 << places[v] for v in scope) + parity
+        while row.bit_length() in pivots:
+            row ^= pivots[row.bit_length()]
+        if row == 1:
+            return [([], 1)]
+        if row:
+            pivots[row.bit_length()] = row
+    lower = 0
+    for top in sorted(pivots):
+        poll()
+        while shared := pivots[top] & lower:
+            pivots[top] ^= pivots[shared.bit_length()]
+        lower |= 1 << top - 1
+    return [
+        (variables[[-place for place in _ones(row)]].tolist(), row & 1) for row in pivots.values()
+    ]
+
+
+def _ones(row: int) -> Iterator[int]:
+    while row > 1:
+        yield (place := row.bit_length() - 1)
+        row ^= 1 << place
+
+
+PARITY = Strategy(_propose, lambda it: not it.joints and it.model.has_zeros)

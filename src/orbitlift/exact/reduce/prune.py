@@ -1,0 +1,135 @@
+"""Drops the barren variables: those whose factors sum to a constant, whatever their neighbours.
+
+In a Bayesian network that leaves the ancestors of the evidence and of the query, and in a circuit
+the gates that some constraint reads. A dropped variable's value is drawn afterwards, from its own
+factors. Its marginal would need its neighbours' joint one, so a variable whose marginal is wanted
+stays.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from orbitlift import _native
+from orbitlift.exact.context import Context
+from orbitlift.exact.problem import Answer, Beliefs, Problem, new_seed
+from orbitlift.exact.reduce.simplification import simplification
+from orbitlift.exact.step import Reduction
+from orbitlift.graph.arrays import Array, ints, literals_of
+from orbitlift.graph.factors import Model
+from orbitlift.graph.native import native_model
+from orbitlift.graph.normalize import normalize
+from orbitlift.graph.semiring import MAX
+from orbitlift.runtime.budget import Budget, no_limit
+from orbitlift.runtime.display import counted
+
+_LARGE = 1e6  # terms; a larger model is likely to be relational, and quicker to peel
+_NEARLY = 1e-9  # sums that differ by more are not worth the native test
+
+
+@dataclass(frozen=True, eq=False)
+class Pruning:
+    model: Model
+    dropped: Array
+    """In the order in which they went."""
+    logs: Array
+    """What each one's factors sum to."""
+    owners: Array
+    """For each factor, the variable that took it along, or -1."""
+
+    @classmethod
+    def of(cls, model: Model, droppable: Array, context: Context) -> Pruning:
+        native = context.once("native", model, lambda: native_model(model))
+        maximize, poll = model.semiring is MAX, context.budget.poll
+        return cls(model, *_native.structure.find_barren(native, droppable, maximize, poll))
+
+    @property
+    def kept(self) -> Array:
+        return np.delete(np.arange(self.model.size), self.dropped)
+
+    def rest(self) -> Model:
+        """The model on the kept variables, with the same total."""
+        model, sums = self.model, self.logs.tolist()
+        if model.semiring.exact:
+            sums = [round(math.exp(log)) ** times for log, times in Counter(sums).items()]
+        rest = model.restrict(self.kept)
+        return normalize(rest.having(rest.factors, model.constant, *sums))
+
+
+@dataclass(frozen=True, eq=False)
+class Prune(Reduction):
+    pruning: Pruning
+    name = "prune"
+
+    def describe(self) -> str:
+        dropped = counted(len(self.pruning.dropped), "variable")
+        return f"drop {dropped} that nothing else depends on"
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        return self.child.run(budget).lifted(self._beliefs, self._states)
+
+    def _beliefs(self, below: Beliefs) -> Beliefs:
+        cards = self.pruning.model.cards
+        flat = np.full(cards.sum(), np.nan)
+        flat[literals_of(self.pruning.kept, cards)] = below.variables
+        return Beliefs(flat)
+
+    def _states(self, below: Array, rng: np.random.Generator) -> Array:
+        pruning, model = self.pruning, self.pruning.model
+        states = np.zeros((len(below), model.size), np.int32)
+        states[:, pruning.kept] = below
+        return _native.structure.fill_barren(
+            native_model(model),
+            pruning.dropped,
+            pruning.owners,
+            ints(states),
+            model.semiring is MAX,
+            new_seed(rng),
+            no_limit,
+        )
+
+
+def may_have_barren(problem: Problem) -> bool:
+    """Without zeros, only a variable with a single table is at all likely to be barren."""
+    model = problem.model
+    if model.has_zeros:
+        return not problem.has_integer_weights  # native models hold only their zeros
+    if model.semiring.exact:
+        return False
+    leaves = model.degrees == 1
+    for tables in model.tables if leaves.any() else ():
+        for axis in range(len(tables.shape) if len(tables.shape) > 1 else 0):
+            if (own := leaves[tables.scopes[:, axis]]).any():
+                weights = np.moveaxis(tables.weights[np.unique(tables.which[own])], axis + 1, -1)
+                sums = model.semiring.add_up(weights).reshape(len(weights), -1)
+                if (np.ptp(sums, axis=1) <= _NEARLY).any():
+                    return True
+    return False
+
+
+def _propose(problem: Problem, context: Context) -> Prune | None:
+    model = problem.model
+    if (problem.marginals and problem.only is None) or not may_have_barren(problem):
+        return None
+    droppable = np.ones(model.size, bool) if problem.only is None else ~problem.only
+
+    def find() -> tuple[Pruning, Model] | None:
+        pruning = Pruning.of(model, droppable, context)
+        return (pruning, pruning.rest()) if len(pruning.dropped) else None
+
+    found = context.once(("pruned", model.semiring.name, droppable.tobytes()), model, find)
+    if found is None:
+        return None
+    pruning, rest = found
+    return Prune(context.plan(problem.on_some(rest, pruning.kept)), pruning)
+
+
+PRUNE = simplification(_propose)
+EARLY_PRUNE = replace(
+    PRUNE, accepts=lambda problem: problem.size < _LARGE and PRUNE.accepts(problem)
+)

@@ -1,0 +1,74 @@
+"""Elimination orders from the tree decompositions that goatd finds.
+
+goatd works against the clock, so its result differs from run to run. It is given more time at each
+call, while all the time that it has had stays a small share of the job's own.
+"""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from orbitlift.exact.solve.orders import Order, Skeleton
+from orbitlift.exact.solve.outside import calls
+from orbitlift.exact.solve.outside.installed import is_installed
+from orbitlift.exact.step import Effort
+from orbitlift.graph.arrays import Array, distinct_rows, ints
+from orbitlift.runtime.child import Child, ChildError
+
+_SHARE = 1 / 6  # of the job's time
+_SHORTEST = 0.25  # seconds that are worth starting a process for
+_MOST_EDGES = 3e5
+_WIDEST = 64  # goatd rarely halves a width, so one that it has left above this is given up
+
+
+def decomposed(skeleton: Skeleton, job_seconds: float, effort: Effort) -> list[Order]:
+    """The orders found so far, after one more search if that is worth its time."""
+    earlier = skeleton.decomposed
+    spent = sum(seconds for seconds, _ in earlier)
+    seconds = min(effort.seconds, _SHARE * job_seconds - spent, max(2 * spent, 2 * _SHORTEST))
+    edges = sum(batch.scopes.size * (batch.scopes.shape[1] - 1) for batch in skeleton.model.factors)
+    worthwhile = seconds >= _SHORTEST and edges / 2 < _MOST_EDGES and all(it for _, it in earlier)
+    if worthwhile and is_installed("goatd"):
+        earlier.append((seconds, _search(skeleton, seconds, effort)))
+    return [order for _, order in earlier if order]
+
+
+def _search(skeleton: Skeleton, seconds: float, effort: Effort) -> Order | None:
+    size, budget = skeleton.model.size, effort.budget
+    budget.report("looking for a better order")
+    task = size, _edges(skeleton).tolist(), seconds, len(skeleton.decomposed)
+    try:
+        with Child(calls.goatd, *task, memory=budget.memory) as child:
+            bags, joins = child.outcome(budget, 2 * seconds + 1)
+    except ChildError:
+        return None
+    if max(map(len, bags)) > _WIDEST:
+        return None
+    variables = _leaves_first(bags, joins)
+    return skeleton.measure(variables, 0, 1, budget) if len(variables) == size else None
+
+
+def _edges(skeleton: Skeleton) -> Array:
+    pairs = [np.zeros((0, 2), np.int32)]
+    for batch in skeleton.model.factors:
+        pairs += (batch.scopes[:, ends] for ends in combinations(range(batch.scopes.shape[1]), 2))
+    edges = np.sort(np.concatenate(pairs))
+    return edges[distinct_rows(edges)[0]]
+
+
+def _leaves_first(bags: list[list[int]], joins: list[tuple[int, int]]) -> Array:
+    """A variable goes when the last bag that holds it does. The largest bag is the root."""
+    neighbours: list[list[int]] = [[] for _ in bags]
+    for a, b in joins:
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+    waiting, seen = sorted(range(len(bags)), key=lambda bag: len(bags[bag])), set[int]()
+    met: dict[int, None] = {}
+    while waiting:
+        if (bag := waiting.pop()) not in seen:
+            seen.add(bag)
+            met.update(dict.fromkeys(bags[bag]))
+            waiting += neighbours[bag]
+    return ints(list(met)[::-1])

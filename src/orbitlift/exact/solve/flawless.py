@@ -1,0 +1,85 @@
+"""A state that gives every factor its largest weight is a best one, and needs no proof.
+
+Finding one is a matter of constraints. If the model has nothing but constraints, any possible state
+will do, and where there is none the total is zero.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Answer, Problem
+from orbitlift.exact.solve.conjunctions import most_literals
+from orbitlift.exact.solve.impossible import Impossible
+from orbitlift.exact.solve.witness import Constraints
+from orbitlift.exact.step import UNKNOWN, Cost, Effort, Step
+from orbitlift.graph.arrays import Array, flat_rows
+from orbitlift.graph.factors import Model
+from orbitlift.graph.semiring import MAX
+from orbitlift.runtime.budget import Budget, format_time
+
+_MOST_LITERALS = 2e7
+_SOFT_TRIAL, _HARD_TRIAL = 0.01, 0.2  # seconds, beside a few passes
+_SHARE = 1 / 10  # of the best other plan's time, which a trial may take
+
+
+@dataclass(frozen=True, eq=False)
+class Flawless(Step):
+    model: Model
+    constraints: Constraints
+    state: Array | None = None
+    seconds_spent: float = 0
+    name = "flawless"
+
+    @property
+    def cost(self) -> Cost:
+        return UNKNOWN if self.state is None else Cost(0)
+
+    def describe(self) -> str:
+        found = f"none in a trial of {format_time(self.seconds_spent)}"
+        outcome = found if self.state is None else "the trial run found one"
+        return f"look for a state that gives every factor its largest weight ({outcome})"
+
+    def refine(self, effort: Effort) -> Step:
+        return self.tried(min(effort.seconds, _SHARE * effort.to_beat), effort.budget)
+
+    def tried(self, seconds: float, budget: Budget) -> Step:
+        if self.state is not None:
+            return self
+        seed = round(1000 * self.seconds_spent)
+        settled, state = self.constraints.search(seconds, seed, budget.poll)
+        if settled and state is None:
+            return Impossible(MAX)
+        return replace(self, state=state, seconds_spent=self.seconds_spent + seconds)
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        if (state := self.state) is None:
+            budget.report("looking for a possible state")
+            return self.tried(math.inf, budget).run(budget)
+        total = float(self.model.log_weights(state))
+        return Answer(total, draw=lambda count, rng, budget: np.tile(state, (count, 1)))
+
+
+def _propose(problem: Problem, context: Context) -> Step | None:
+    model, factors, is_hard = problem.model, [], True
+    if _SHARE * context.to_beat < problem.pass_seconds or most_literals(model) > _MOST_LITERALS:
+        return None
+    for batch in model.factors:
+        rows = flat_rows(batch.weights)
+        is_top = (rows == rows.max(axis=1, keepdims=True)) & (rows > -np.inf)
+        is_hard &= bool((is_top | (rows == -np.inf)).all())
+        factors.append(replace(batch, weights=MAX.where(is_top).reshape(batch.weights.shape)))
+    trial = 5 * problem.pass_seconds + (_HARD_TRIAL if is_hard else _SOFT_TRIAL)
+    untried = Flawless(model, Constraints(model.having(factors)))
+    step = untried.tried(min(trial, _SHARE * context.to_beat), context.budget)
+    return step if is_hard or (isinstance(step, Flawless) and step.state is not None) else None
+
+
+FLAWLESS = Strategy(
+    _propose, lambda problem: problem.model.semiring is MAX, bytes_per_term=250, compacted=True
+)

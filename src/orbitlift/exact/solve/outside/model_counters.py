@@ -1,0 +1,102 @@
+"""Model counters, which learn clauses: tididi and Ganak. They give totals only."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Answer, Problem
+from orbitlift.exact.solve.conjunctions import most_literals
+from orbitlift.exact.solve.outside import calls
+from orbitlift.exact.solve.outside.cnf import Cnf
+from orbitlift.exact.solve.outside.installed import is_installed, require_one_of
+from orbitlift.exact.step import Rival
+from orbitlift.graph.arrays import flat_rows
+from orbitlift.graph.factors import Model
+from orbitlift.graph.semiring import MAX
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.child import Child, ChildError
+from orbitlift.runtime.display import counted
+
+_MOST_LITERALS = 2e7
+_STEEPEST = 300  # a log weight, which a double must hold with room for scaling
+
+
+@dataclass(frozen=True, eq=False)
+class Count(Rival):
+    problem: Problem
+    module: ClassVar[str]
+
+    @cached_property
+    def _cnf(self) -> Cnf:
+        return Cnf.of(self.problem.model, self.problem.hidden)
+
+    def describe(self) -> str:
+        return f"give {counted(self.problem.model.size, 'variable')} to this outside model counter"
+
+    @abstractmethod
+    def call(self, cnf: Cnf, memory: float) -> Child: ...
+
+    def start(self, budget: Budget) -> Child:
+        if max(map(abs, self._cnf.weights.values()), default=0) > _STEEPEST:
+            raise ChildError("cannot hold weights of this size")
+        return self.call(self._cnf, budget.memory)
+
+    def answer(self, result: Any) -> Answer[Any]:
+        model, cnf = self.problem.model, self._cnf
+        if not (result < math.inf and (cnf.weights or result >= 0)):
+            raise ChildError(f"gave {result} for a total")
+        if model.semiring.exact:
+            return Answer(result * model.constant if min(cnf.constants) == 0 else 0)
+        log = result if cnf.weights else math.log(result) if result else -math.inf
+        return Answer(math.fsum([log, *cnf.constants]))
+
+
+class Tididi(Count):
+    name, module = "tididi", "tididi_cnf"
+
+    def call(self, cnf: Cnf, memory: float) -> Child:
+        # Version 0.1.2 loses a factor of two for some shown variables that no clause holds.
+        assert cnf.shown is None
+        return Child(calls.tididi, cnf.size, cnf.clauses, cnf.weights, memory, memory=memory)
+
+
+class Ganak(Count):
+    name, module = "ganak", "pyganak"
+
+    def call(self, cnf: Cnf, memory: float) -> Child:
+        return Child(calls.ganak, cnf.size, cnf.clauses, cnf.weights, cnf.shown, memory=memory)
+
+
+def _propose(kind: type[Count], problem: Problem, context: Context) -> Count | None:
+    model = problem.model
+    if problem.hidden is None and not _suits_a_counter(model):
+        return None
+    require_one_of(Tididi.module, Ganak.module)
+    return kind(problem) if is_installed(kind.module) else None
+
+
+def _suits_a_counter(model: Model) -> bool:
+    """Clause learning needs constraints: at least half of the factors that join variables."""
+    hard = soft = 0
+    for batch in model.factors:
+        if batch.scopes.shape[1] > 1:
+            zeros = (flat_rows(batch.weights) == model.semiring.zero).any(axis=1)[batch.which]
+            hard, soft = hard + zeros.sum(), soft + (~zeros).sum()
+    size = most_literals(model) + np.square(model.cards, dtype=float).sum()
+    return bool(hard > 0 and hard >= soft and size < _MOST_LITERALS)
+
+
+def _accepts(problem: Problem) -> bool:
+    only_total = not (problem.marginals or problem.states or problem.joints)
+    return only_total and problem.model.semiring is not MAX and not problem.has_integer_weights
+
+
+TIDIDI = Strategy(partial(_propose, Tididi), _accepts, bytes_per_term=250, outside=True)
+GANAK = Strategy(partial(_propose, Ganak), _accepts, bytes_per_term=250, outside=True)

@@ -1,0 +1,120 @@
+"""toulbar2, which finds a best state by branch and bound with soft arc consistency.
+
+It works in whole costs. A weight's cost is its distance below its factor's largest, in a unit so
+small that all rounding together cannot hide a better state by more than `_PRECISION`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from orbitlift.exact.context import Context, Strategy
+from orbitlift.exact.problem import Answer, Problem
+from orbitlift.exact.solve.conjunctions import most_literals, with_only_conjunctions
+from orbitlift.exact.solve.outside import calls
+from orbitlift.exact.solve.outside.installed import require_one_of
+from orbitlift.exact.step import Rival
+from orbitlift.graph.arrays import Array, flat_rows, ints
+from orbitlift.graph.factors import CountFactors, Factors, Model
+from orbitlift.graph.normalize import tabulate
+from orbitlift.graph.semiring import MAX
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.child import Child, ChildError
+from orbitlift.runtime.display import counted
+
+_PRECISION = 1e-7
+_MOST_COST = 2**58  # toulbar2 adds a few costs in 64 bits
+_MOST_LITERALS = 1e8
+_DENSE_WIDTH = 3  # it takes wider factors as lists of exceptions
+
+
+@dataclass(frozen=True, eq=False)
+class Optimize(Rival):
+    model: Model
+    name = "toulbar2"
+
+    def describe(self) -> str:
+        return f"give {counted(self.model.size, 'variable')} to this outside optimizer"
+
+    @cached_property
+    def _network(self) -> tuple[list[int], list[Any], list[Any], int]:
+        model = with_only_conjunctions(self.model)
+        batches, forbidden = _as_costs(model)
+        dense, sparse = list[Any](), list[Any]()
+        for batch in batches:
+            if batch.scopes.shape[1] > _DENSE_WIDTH:
+                sparse += _exceptions(batch)
+                continue
+            for tables in _as_tables(batch, model):
+                costs = flat_rows(tables.weights).tolist()
+                dense += zip(tables.scopes.tolist(), (costs[i] for i in tables.which), strict=True)
+        return model.cards.tolist(), dense, sparse, forbidden
+
+    def start(self, budget: Budget) -> Child:
+        return Child(calls.toulbar2, *self._network, memory=budget.memory)
+
+    def answer(self, result: Any) -> Answer[Any]:
+        if result is None:
+            return Answer(-math.inf)
+        state = ints(result[: self.model.size])
+        total = float(self.model.log_weights(state))
+        if total == -math.inf:
+            raise ChildError("gave an impossible state")
+        return Answer(total, draw=lambda count, rng, budget: np.tile(state, (count, 1)))
+
+
+def _as_costs(model: Model) -> tuple[list[Factors], int]:
+    """The factors with whole costs for weights, and the cost that stands for a zero."""
+    gaps, reach = list[Array](), 0.0
+    for batch in model.factors:
+        rows = flat_rows(batch.weights)
+        gaps.append(np.nan_to_num(rows.max(axis=1, keepdims=True), neginf=0) - rows)
+        reach += np.nan_to_num(gaps[-1], posinf=0).max(axis=1)[batch.which].sum()
+    whole = all((np.round(gap) == gap).all() for gap in gaps)
+    unit = 1 if whole else _PRECISION / model.factor_count
+    if reach / unit > _MOST_COST:
+        raise ChildError("cannot hold weights of this size")
+    forbidden = int(reach / unit * (1 + 1e-9)) + model.factor_count + 1
+    batches = []
+    for batch, gap in zip(model.factors, gaps, strict=True):
+        costs = np.round(np.minimum(gap / unit, 2 * forbidden)).astype(np.int64).clip(max=forbidden)
+        batches.append(replace(batch, weights=costs.reshape(batch.weights.shape)))
+    return batches, forbidden
+
+
+def _as_tables(batch: Factors, model: Model) -> list[Factors]:
+    return tabulate(batch, model.cards, math.inf) if isinstance(batch, CountFactors) else [batch]
+
+
+def _exceptions(batch: Factors) -> list[Any]:
+    """Each factor's scope, its usual cost, and the joint values that cost something else."""
+    scopes = batch.scopes.tolist()
+    if isinstance(batch, CountFactors):
+        ends = batch.weights[batch.which][:, [0, -1]].tolist()
+        rows = zip(scopes, batch.values.tolist(), ends, strict=True)
+        return [(scope, usual, [(values, odd)]) for scope, values, (usual, odd) in rows]
+    forms = []
+    for table in batch.weights:
+        levels, counts = np.unique(table, return_counts=True)
+        odd = table != (usual := int(levels[counts.argmax()]))
+        forms.append(
+            (usual, list(zip(np.argwhere(odd).tolist(), table[odd].tolist(), strict=True)))
+        )
+    return [(scope, *forms[i]) for scope, i in zip(scopes, batch.which.tolist(), strict=True)]
+
+
+def _propose(problem: Problem, context: Context) -> Optimize | None:
+    if most_literals(problem.model) > _MOST_LITERALS:
+        return None
+    require_one_of("pytoulbar2")
+    return Optimize(problem.model)
+
+
+TOULBAR2 = Strategy(
+    _propose, lambda problem: problem.model.semiring is MAX, bytes_per_term=250, outside=True
+)

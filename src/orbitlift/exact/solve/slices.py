@@ -1,0 +1,135 @@
+"""Elimination in slices: a few variables are fixed in turn, and the totals are added up.
+
+Fixing a variable takes its axis out of every table, so memory falls. The tables that never had
+that axis are computed once for each of its values, so time grows. The variable to fix next is the
+one that adds the least work for the room that it makes: one that lies in all the large tables adds
+none. This is an orbit sum over a cutset that has no symmetry, and it runs in the same pieces.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from orbitlift.exact.problem import Answer, Beliefs
+from orbitlift.exact.refusals import may_finish
+from orbitlift.exact.solve.elimination import Eliminate, Elimination
+from orbitlift.exact.solve.lazy_tables import LazyTables
+from orbitlift.exact.solve.orbit_sum import PLANNED_THREADS, OrbitSum
+from orbitlift.exact.solve.orders import Skeleton
+from orbitlift.exact.step import Cost, Effort, Step
+from orbitlift.graph.arrays import Array, ints
+from orbitlift.groups.encoding import Encoding
+from orbitlift.groups.walk import Walk
+from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.display import counted
+
+_FEWEST, _PLENTY = 4, 256  # slices that keep threads busy, if the memory asks for none
+_NEARLY_FREE = 1.1  # the growth of the work that such slices may cause
+_LEAST_SECONDS = 0.02  # of one such slice
+_MOST_SLICES = 1e9
+_BYTES_TO_BUILD = 50  # for each cell of the model's own tables
+_ROOM = 0.7  # of the memory limit, for the tables of all threads
+
+
+@dataclass(frozen=True, eq=False)
+class Slices(OrbitSum):
+    whole: Elimination
+    """Its counters are among the variables here."""
+    name = "slices"
+
+    @property
+    def cost(self) -> Cost:
+        assert self.rest
+        return replace(super().cost, memory=PLANNED_THREADS * self.rest.cost.memory)
+
+    def describe(self) -> str:
+        assert self.rest
+        slices = counted(round(self.walk.estimate.orbits), "slice")
+        return f"{Eliminate(self.whole).describe()}, in {slices} of width {self.rest.order.width}"
+
+    def refine(self, effort: Effort) -> Step:
+        return Eliminate(self.whole).refine(effort)
+
+    def run(self, budget: Budget) -> Answer[Any]:
+        cards = self.whole.tables.cards[0]
+        return (
+            super()
+            .run(budget)
+            .lifted(
+                lambda below: Beliefs(below.variables[: cards.sum()]),
+                lambda below, rng: below[:, : len(cards)],
+            )
+        )
+
+
+def sliced(whole: Elimination, budget: Budget) -> Slices | None:
+    """None if the tables are best left whole, or if no slices would finish within the limits."""
+    at_best = Cost(
+        whole.cost.seconds, _BYTES_TO_BUILD * whole.tables.skeleton.input_cells, parallel=True
+    )
+    if whole.order.largest == math.inf or not may_finish(at_best, budget):
+        return None
+    cuts, cut = _cuts(whole, budget), _Cut(ints([]), 1, whole)
+    if whole.cost.memory > budget.memory:
+        room = _ROOM * budget.memory / PLANNED_THREADS
+        if not (fitting := next((it for it in cuts if it.each.cost.memory <= room), None)):
+            return None
+        cut = fitting
+    needed = cut
+    for finer in cuts:
+        too_fine = finer.slices > _PLENTY or finer.each.cost.seconds < _LEAST_SECONDS
+        if too_fine or finer.work > _NEARLY_FREE * needed.work:
+            break
+        cut = finer
+    if needed.slices == 1 and cut.slices < _FEWEST:
+        return None
+    step = _over(cut.variables, whole, budget)
+    return step if may_finish(step.cost, budget) else None
+
+
+@dataclass(frozen=True)
+class _Cut:
+    variables: Array
+    slices: float
+    each: Elimination
+    """Tells the cost of one slice."""
+
+    @property
+    def work(self) -> float:
+        return self.slices * self.each.order.work
+
+
+def _cuts(whole: Elimination, budget: Budget) -> Iterator[_Cut]:
+    """Ever larger sets of variables to fix."""
+    tables, order = whole.tables, whole.order.variables
+    cards, cutset, slices = tables.skeleton.model.cards.copy(), list[int](), 1.0
+    outputs, variables = tables.skeleton.schedule(order, 0, 1, budget).outputs()
+    while slices < _MOST_SLICES and (cards[variables] > 1).any():
+        cells = np.exp(np.bincount(outputs, np.log(cards[variables])))
+        shares = np.bincount(variables, cells[outputs], len(cards)) / cells.sum()
+        growth = np.log(cards - (cards - 1) * shares) / np.log(cards.clip(2))
+        cutset.append(int(np.where((cards > 1) & (shares > 0), growth, np.inf).argmin()))
+        slices *= int(cards[cutset[-1]])
+        cards[cutset[-1]] = 1
+        each = Skeleton(cards.copy(), tables.scopes).measure(order, 0, 1, budget)
+        yield _Cut(ints(cutset), slices, Elimination.along(each, tables, whole.problem, 1, budget))
+
+
+def _over(cutset: Array, whole: Elimination, budget: Budget) -> Slices:
+    built, size = whole.tables.build(), len(cutset)
+    variables = np.concatenate([cutset, np.setdiff1d(np.arange(built.size), cutset)])
+    model = built.restrict(variables)
+    renumbered = np.argsort(variables)[whole.order.variables]
+    tables = LazyTables.of(model)
+    order = tables.skeleton.measure(ints(renumbered[renumbered >= size]), size, 1, budget)
+    problem = whole.problem.on(replace(model, constant=whole.problem.model.constant))
+    rigid = Encoding(model.cards, False, ints(np.arange(model.size)), np.zeros((0, 4), np.int32))
+    inner = model.restrict(np.arange(size)).support()
+    walk = Walk(inner, replace(rigid, cards=inner.cards)).expecting(inner.cards.prod(dtype=float))
+    rest = Elimination.along(order, tables, problem, size, budget)
+    return Slices(problem, variables, rigid, walk, rest, whole)

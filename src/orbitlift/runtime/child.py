@@ -1,0 +1,100 @@
+"""A call in a process of its own, for foreign code that may crash, hang or take all memory."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+from orbitlift.runtime.budget import Budget
+
+_GLANCE = 0.004  # seconds between looks at a child
+_WEIGHING = 0.1  # seconds between looks at its memory
+
+
+class ChildError(Exception):
+    """The call gave no result. The message goes on from the name of what was called."""
+
+
+class Child:
+    """Starts `function(*arguments)`, which may hold `memory` bytes. `close` ends it at once.
+
+    The function's file is run by itself there, so it must import nothing from orbitlift.
+    """
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any, memory: float) -> None:
+        self._memory, self._weighed = memory, time.monotonic()
+        self._failure: str | None = None
+        call = os.getpid(), sys.path, inspect.getfile(function), function.__name__, arguments
+        command = [sys.executable, "-S", "-P", str(Path(__file__).with_name("child_main.py"))]
+        try:
+            self._report = tempfile.TemporaryFile()  # noqa: SIM115
+            with tempfile.TemporaryFile() as request:
+                pickle.dump(call, request)
+                request.seek(0)
+                self._process = subprocess.Popen(
+                    command, stdin=request, stdout=self._report, stderr=subprocess.DEVNULL
+                )
+        except OSError as error:
+            raise ChildError(f"did not start ({error})") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._report.close()
+
+    def pause(self) -> None:
+        self._process.send_signal(signal.SIGSTOP)
+
+    def resume(self) -> None:
+        self._process.send_signal(signal.SIGCONT)
+
+    def has_ended(self) -> bool:
+        """Calling this now and then is also what holds the child to its memory."""
+        if time.monotonic() > self._weighed + _WEIGHING and self._process.poll() is None:
+            import psutil  # slow to import, and many children end sooner
+
+            self._weighed = time.monotonic()
+            with suppress(psutil.Error):
+                if psutil.Process(self._process.pid).memory_info().rss > self._memory:
+                    self._failure = "ran out of memory"
+                    self._process.kill()
+        return self._process.poll() is not None
+
+    def outcome(self, budget: Budget, seconds: float = float("inf")) -> Any:
+        """Waits for the result. Raises `ChildError` if there is none within `seconds`."""
+        end = time.monotonic() + seconds
+        while not self.has_ended():
+            if time.monotonic() > end:
+                raise ChildError("did not finish")
+            rest(budget)
+        self._report.seek(0)
+        try:
+            succeeded, result = pickle.load(self._report)
+        except (EOFError, pickle.UnpicklingError):
+            cause = self._failure or f"crashed (status {self._process.returncode})"
+            raise ChildError(cause) from None
+        if not succeeded:
+            raise ChildError(result)
+        return result
+
+
+def rest(budget: Budget) -> None:
+    """Leaves the processor to the children for a moment."""
+    budget.poll()
+    time.sleep(_GLANCE)
