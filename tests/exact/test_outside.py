@@ -17,7 +17,8 @@ from hypothesis import strategies as st
 import orbitlift as ol
 from orbitlift.exact import planner
 from orbitlift.exact.problem import Problem
-from orbitlift.exact.solve.outside import installed
+from orbitlift.exact.solve.elimination import Eliminate
+from orbitlift.exact.solve.outside import offer, rival
 from orbitlift.exact.solve.outside.model_counters import Ganak, Tididi
 from orbitlift.exact.solve.outside.optimizer import Optimize
 from orbitlift.graph.factor_graph import model_of
@@ -97,10 +98,11 @@ def random_formula(size, clauses):
 @pytest.fixture
 def always_race(monkeypatch):
     """Rivals go first even on a model that our own steps would finish at once."""
-    monkeypatch.setattr(planner, "_SECONDS_TO_START", -math.inf)
-    monkeypatch.setattr("orbitlift.exact.problem._GOOD_ENOUGH", -1)
-    monkeypatch.setattr("orbitlift.exact.race._RIVALS_SHARE", 1e6)
+    run = Eliminate.run
+    monkeypatch.setattr(offer, "_SECONDS_TO_START", -math.inf)
+    monkeypatch.setattr("orbitlift.exact.solve.outside.race._SHARE", 1e6)
     monkeypatch.setattr("orbitlift.exact.solve.search.SEARCH", planner.Strategy(lambda *_: None))
+    monkeypatch.setattr(Eliminate, "run", lambda step, budget: budget.poll() or run(step, budget))
 
 
 @pytest.fixture
@@ -143,7 +145,7 @@ def test_a_solver_that_fails_leaves_the_job_to_our_own_steps(
 ):
     fake_counter(FAULTS[fault])
     if fault == "did not finish":
-        monkeypatch.setattr("orbitlift.exact.race._RIVALS_SHARE", 10)
+        monkeypatch.setattr("orbitlift.exact.solve.outside.race._SHARE", 300)
     graph = parse(random_formula(24, 60), "cnf")
     plan = ol.plan(graph, memory_limit="200M", jobs=jobs)
     assert plan.count() == ol.count(graph, method="elimination")
@@ -175,7 +177,7 @@ def test_no_child_outlives_the_command(fake_counter, tmp_path, stop):
 
 
 def test_without_the_extra_a_refusal_points_to_it(monkeypatch):
-    monkeypatch.setattr(installed, "find_spec", lambda module: None)
+    monkeypatch.setattr(rival, "find_spec", lambda module: None)
     monkeypatch.setattr("orbitlift.exact.choice._ROUNDS", ())
     network = nx.complete_graph(70)
     couplings = np.random.default_rng(0).normal(size=network.number_of_edges())

@@ -170,7 +170,7 @@ class Plan:
 
     def __str__(self) -> str:
         with self._job() as budget:
-            root, free = self._step(self._latest, budget), self._conditioned(self._latest, budget)
+            root, free = self._shown(), self._conditioned(self._latest, budget)
         model, left, whole = self._model, free.model, root.cost
         brute_force = left.log_states + math.log(_SECONDS_PER_STATE)
         lines = [
@@ -201,7 +201,7 @@ class Plan:
 
     def _shown(self) -> Step:
         with self._job() as budget:
-            return self._step(self._latest, budget)
+            return self._step(self._latest, budget, whole=True)
 
     def _conditioned(self, kind: _Kind, budget: Budget) -> Conditioned:
         known, exact = self._memory.conditioned, kind.semiring.exact
@@ -210,16 +210,16 @@ class Plan:
             known[exact] = condition(model, self._observed, poll=budget.poll)
         return known[exact]
 
-    def _step(self, kind: _Kind, budget: Budget) -> Step:
+    def _step(self, kind: _Kind, budget: Budget, whole: bool = False) -> Step:
         steps, findings = self._memory.steps, self._memory.findings
         if kind not in steps:
-            steps[kind] = self._plan(kind, self._conditioned(kind, budget), budget, findings)
+            steps[kind] = self._plan(
+                kind, self._conditioned(kind, budget), budget, findings=findings, whole=whole
+            )
         self._latest = kind
         return steps[kind]
 
-    def _plan(
-        self, kind: _Kind, conditioned: Conditioned, budget: Budget, findings: Findings
-    ) -> Step:
+    def _plan(self, kind: _Kind, conditioned: Conditioned, budget: Budget, **options: Any) -> Step:
         model, free = replace(conditioned.model, semiring=kind.semiring), conditioned.free
         problem, strategies = Problem(model, kind.marginals, kind.states), METHODS[self._method]
         if kind.only is not None:
@@ -230,7 +230,7 @@ class Plan:
             from orbitlift.exact.projected import projected
 
             problem, strategies = projected(problem, self._hidden[free], self._method)
-        return planner.plan(problem, budget, strategies, findings=findings)
+        return planner.plan(problem, budget, strategies, **options)
 
     def _answer(self, kind: _Kind, budget: Budget) -> tuple[Conditioned, Answer[Any]]:
         conditioned, answer = self._conditioned(kind, budget), self._step(kind, budget).run(budget)
@@ -255,7 +255,7 @@ class Plan:
         if ((wanted >= 0) & (self._observed >= 0) & (wanted != self._observed)).any():
             return -math.inf
         part = condition(self._model, np.maximum(wanted, self._observed), poll=budget.poll)
-        answer = self._plan(_TOTAL, part, budget, {}).run(budget)
+        answer = self._plan(_TOTAL, part, budget).run(budget)
         if answer.bounds:
             raise LimitError(answer.bounds.reason)  # its bounds are not about Z
         assert answer.total is not None

@@ -53,7 +53,7 @@ class Choice(Step):
         guesses = [step for step in self.steps if step.cost.guess]
         sure = sorted((s for s in self.steps if not s.cost.guess), key=lambda s: s.cost.seconds)
         choice = self
-        for step in guesses + sure[:1]:
+        for step in sorted(guesses + sure[:1], key=lambda it: it.cost.seconds):
             if not choice.is_good_enough:
                 better = step.refine(
                     replace(effort, to_beat=min(effort.to_beat, choice.sure_seconds))
@@ -63,13 +63,13 @@ class Choice(Step):
                 )
         return choice
 
-    def settled(self, budget: Budget, hints: tuple[str, ...] = ()) -> Step:
+    def settled(self) -> Step:
         """The best step after rounds of growing effort. Raises `Refusal` if it is over a limit."""
-        choice, context = self, replace(self.context, budget=budget)
+        choice, context = self, self.context
         for seconds in _ROUNDS:
             choice = choice.refine(context.effort(seconds))
         if not allows(choice.cost, context):
-            raise out_of_reach(choice.steps, context, hints)
+            raise out_of_reach(choice.steps, context)
         return choice.best
 
     def run(self, budget: Budget) -> Answer[Any]:

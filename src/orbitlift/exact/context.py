@@ -36,8 +36,8 @@ class Strategy:
     """Whether its step leaves the other strategies nothing to gain on the whole problem."""
     slow: bool = False
     """Whether proposing takes a trial run."""
-    outside: bool = False
-    """Whether its step is a `Rival`, which races the best of the other steps."""
+    plain: bool = False
+    """Whether it gets even a dense model as it stands."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,12 @@ class Context:
     """Whether the plan is for one candidate among others, whose planner will refine it."""
     quick: bool = False
     """Whether the slow strategies are passed over."""
+    whole: bool = False
+    """Whether the plan is to be shown, so that no part of planning may be left to a race."""
     rivalled: bool = False
-    """Whether an outside solver waits for planning to end."""
+    """Whether outside solvers have the problem, or one that it is a part of."""
+    others: Callable[[Budget], Step] | None = None
+    """Gives the best step of all strategies but the one that is proposing."""
     depth: int = 0
     """The number of reductions above."""
 

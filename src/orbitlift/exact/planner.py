@@ -3,8 +3,7 @@
 Each strategy in turn proposes a step with an estimated cost. Then come rounds of growing effort,
 in which the steps whose cost is a guess are tried out further, and the best of the others looks
 for a better form of itself. All this takes time too, so the planner stops as soon as the best step
-would finish in little more than one more proposal would. If an outside solver can take the
-problem, the rounds are left to a race with it.
+would finish in little more than one more proposal would.
 """
 
 from __future__ import annotations
@@ -13,19 +12,19 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 
 from orbitlift.exact.choice import Choice
 from orbitlift.exact.context import Context, Findings, Strategy
 from orbitlift.exact.problem import Problem
 from orbitlift.exact.refusals import Refusal, allows, no_room, out_of_reach
 from orbitlift.exact.solve.impossible import Impossible
-from orbitlift.exact.step import Rival, Step
+from orbitlift.exact.step import Step
 from orbitlift.exact.strategies import STRATEGIES
 from orbitlift.runtime.budget import Budget
 
 _BYTES_TO_COMPACT = 30  # for each unit of a problem's size
 _OVERHEAD = 2**24  # bytes that planning may take under any limit, as the interpreter does
-_SECONDS_TO_START, _PASSES_TO_START = 0.3, 100  # an outside solver, and to write its input
 
 
 def plan(
@@ -35,46 +34,51 @@ def plan(
     *,
     patience: float | None = None,
     findings: Findings | None = None,
+    whole: bool = False,
 ) -> Step:
     """The cheapest step. Raises `Refusal` if none is within the limits."""
     budget.report("planning")
     findings = {} if findings is None else findings
-    return Context(budget, partial(choose, strategies), patience, findings=findings).plan(problem)
+    planner = partial(choose, strategies)
+    return Context(budget, planner, patience, findings=findings, whole=whole).plan(problem)
 
 
 def choose(strategies: Iterable[Strategy], problem: Problem, context: Context) -> Step:
-    candidates = _Candidates(Choice(problem, context))
-    for strategy in strategies:
-        if decided := candidates.ask(strategy):
-            # Its own steps have been refined and admitted. Only their sum may be over a limit.
-            if context.tentative or decided.cost.guess or allows(decided.cost, context):
-                return decided
-            raise out_of_reach([decided], context)
-        if candidates.choice.is_good_enough:
-            break
-    return candidates.best()
+    return _Candidates(strategies, Choice(problem, context)).best()
 
 
 @dataclass
 class _Candidates:
+    strategies: Iterable[Strategy]
     choice: Choice
-    rivals: list[Rival] = field(default_factory=list)
-    refusals: list[Refusal] = field(default_factory=list)
-    hints: list[str] = field(default_factory=list)
-    """Why outside solvers that might have helped are not among the rivals."""
+    asked: int = 0
+    refusals: tuple[Refusal, ...] = ()
     offered: dict[object, int] = field(default_factory=dict)
     """For each technique, the number of factors in the smallest form that it has seen."""
+
+    def best(self) -> Step:
+        context = self.choice.context
+        for strategy in islice(self.strategies, self.asked, None):
+            self.asked += 1
+            if decided := self.ask(strategy):
+                # Its own steps have been refined and admitted. Only their sum may be over a limit.
+                if context.tentative or decided.cost.guess or allows(decided.cost, context):
+                    return decided
+                raise out_of_reach([decided], context)
+            if self.choice.is_good_enough:
+                break
+        if not self.choice.steps:
+            none = out_of_reach([], context)
+            raise min(self.refusals, key=lambda it: it.cost.memory, default=none)
+        return self.choice if context.tentative else self.choice.settled()
 
     def ask(self, strategy: Strategy) -> Step | None:
         """Takes a strategy's proposal, and returns it if that makes all others needless."""
         context, problem = self._context_for(strategy), self.choice.problem
         context.budget.poll()
-        outer = self.choice.context
-        may_race = not outer.tentative and outer.patience is None
-        unwanted = (strategy.slow and outer.quick) or (strategy.outside and not may_race)
-        if unwanted or not strategy.accepts(problem):
+        if (strategy.slow and context.quick) or not strategy.accepts(problem):
             return None
-        if strategy.compacted or (problem.is_dense and not strategy.outside):
+        if strategy.compacted or (problem.is_dense and not strategy.plain):
             if not self._has_room(_BYTES_TO_COMPACT, problem):
                 return None
             problem = problem.on_some(context.compacted(problem.model))
@@ -89,29 +93,17 @@ class _Candidates:
         except Refusal as refusal:
             if strategy.decisive:
                 raise
-            if strategy.outside:
-                self.hints.append(str(refusal))
-            else:
-                self.refusals.append(refusal)
+            self.refusals += (refusal,)
             return None
-        if isinstance(step, Rival):
-            self.rivals.append(step)
-        elif step:
+        if step and not strategy.decisive:
             self.choice = replace(self.choice, steps=(*self.choice.steps, step))
         return step if strategy.decisive else None
 
-    def best(self) -> Step:
-        choice, hints = self.choice, tuple(dict.fromkeys(self.hints))
-        start = _SECONDS_TO_START + _PASSES_TO_START * choice.problem.pass_seconds
-        if self.rivals and choice.sure_seconds > start and not choice.is_good_enough:
-            from orbitlift.exact.race import Race
-
-            return Race(choice, tuple(self.rivals))
-        if not choice.steps:
-            raise min(
-                self.refusals, key=lambda it: it.cost.memory, default=Refusal(" ".join(hints))
-            )
-        return choice if choice.context.tentative else choice.settled(choice.context.budget, hints)
+    def _others(self, budget: Budget) -> Step:
+        """Goes on in a copy, which may be interrupted and begun again."""
+        context = replace(self.choice.context, budget=budget, rivalled=True)
+        choice = replace(self.choice, context=context)
+        return replace(self, choice=choice, offered=self.offered.copy()).best()
 
     def _context_for(self, strategy: Strategy) -> Context:
         outer = self.choice.context
@@ -119,12 +111,12 @@ class _Candidates:
             outer,
             to_beat=min(outer.to_beat, self.choice.sure_seconds),
             tentative=outer.tentative or not strategy.decisive,
-            rivalled=outer.rivalled or bool(self.rivals),
+            others=self._others,
         )
 
     def _has_room(self, bytes_per_term: float, problem: Problem) -> bool:
         needed, budget = bytes_per_term * problem.size, self.choice.context.budget
         if needed > max(budget.memory, _OVERHEAD):
-            self.refusals.append(no_room(needed, budget))
+            self.refusals += (no_room(needed, budget),)
             return False
         return True

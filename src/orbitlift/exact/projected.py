@@ -9,8 +9,9 @@ import numpy as np
 from orbitlift.errors import InputError
 from orbitlift.exact.context import Strategy
 from orbitlift.exact.problem import Problem
-from orbitlift.exact.solve.outside.installed import INSTALL, is_installed
-from orbitlift.exact.solve.outside.model_counters import GANAK, Ganak
+from orbitlift.exact.solve.outside.model_counters import Ganak
+from orbitlift.exact.solve.outside.offer import OUTSIDE
+from orbitlift.exact.solve.outside.rival import INSTALL
 from orbitlift.graph.arrays import Array, flat_rows
 
 
@@ -18,11 +19,11 @@ def projected(problem: Problem, hidden: Array, method: str) -> tuple[Problem, li
     """The problem in which states that differ only on `hidden` are one, and what may solve it."""
     if method != "auto":
         raise InputError(f"a projected count takes an outside solver; `{method}` uses none")
-    if not is_installed(Ganak.module):
+    if not Ganak.is_installed():
         raise InputError(f"projected counts take the outside solvers: {INSTALL}")
     for batch in () if problem.model.semiring.exact else problem.model.factors:
         rows = flat_rows(batch.weights)
         soft = ((rows > -np.inf) & (rows < rows.max(axis=1, keepdims=True))).any(axis=1)
         if hidden[batch.scopes[soft[batch.which]]].any():
             raise InputError("a variable that is projected away cannot have a part in a weight")
-    return replace(problem, hidden=hidden), [GANAK]
+    return replace(problem, hidden=hidden), [OUTSIDE]

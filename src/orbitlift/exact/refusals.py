@@ -52,14 +52,14 @@ def _most_seconds(cost: Cost, context: Context) -> float:
     return workers * budget.seconds / _LEAST_SHARE if cost.parallel else _ROUGHNESS * budget.seconds
 
 
-def out_of_reach(steps: Iterable[Step], context: Context, hints: Iterable[str] = ()) -> Refusal:
+def out_of_reach(steps: Iterable[Step], context: Context) -> Refusal:
     """Says what is known of the steps, which their estimated times are not, and what to try."""
     budget, steps = context.budget, list(steps)
     costs = (step.cost for step in steps)
     cost = min(costs, key=lambda it: (it.memory > budget.memory, it.seconds), default=UNKNOWN)
     time = format_time(context.patience or budget.seconds or PATIENCE)
     limits = f"{time} and {format_size(budget.memory)} of memory"
-    lines = [f"exact inference is out of reach within {limits}.", *findings(steps), *hints]
+    lines = [f"exact inference is out of reach within {limits}.", *findings(steps)]
     return Refusal("\n".join([*lines, ADVICE]), cost)
 
 

@@ -9,13 +9,10 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from orbitlift.exact.problem import Answer
 from orbitlift.runtime.budget import Budget
-
-if TYPE_CHECKING:
-    from orbitlift.runtime.child import Child
 
 
 @dataclass(frozen=True)
@@ -121,22 +118,3 @@ class Branching(Step):
         slow = [step for step in self.steps if step.cost.seconds >= least]
         each = replace(effort, seconds=effort.seconds / len(slow))
         return replace(self, steps=tuple(s.refine(each) if s in slow else s for s in self.steps))
-
-
-class Rival(Step):
-    """A step whose work an outside solver does in a child process. Nothing predicts its time."""
-
-    @property
-    def cost(self) -> Cost:
-        return UNKNOWN
-
-    @abstractmethod
-    def start(self, budget: Budget) -> Child: ...
-
-    @abstractmethod
-    def answer(self, result: Any) -> Answer[Any]:
-        """What the child's result means. Raises `ChildError` if it cannot be trusted."""
-
-    def run(self, budget: Budget) -> Answer[Any]:
-        with self.start(budget) as child:
-            return self.answer(child.outcome(budget))

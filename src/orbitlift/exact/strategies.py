@@ -19,17 +19,13 @@ class Strategies:
 
 
 _SIMPLIFICATIONS = "reduce.fix:FIX", "reduce.merge:MERGE", "reduce.prune:EARLY_PRUNE"
-_OUTSIDE = (
-    "solve.outside.model_counters:TIDIDI",
-    "solve.outside.model_counters:GANAK",
-    "solve.outside.optimizer:TOULBAR2",
-)
+_OUTSIDE = "solve.outside.offer:OUTSIDE"
 
 STRATEGIES = Strategies(
     "solve.individuals.proposal:EARLY_INDIVIDUALS",
     *_SIMPLIFICATIONS,
     "reduce.split:EARLY_SPLIT",
-    *_OUTSIDE,
+    _OUTSIDE,
     "reduce.peel:PEEL",
     "solve.elimination:ELIMINATION",
     "reduce.prune:PRUNE",
@@ -49,7 +45,7 @@ STRATEGIES = Strategies(
 
 METHODS: dict[str, Iterable[Strategy]] = {
     "auto": STRATEGIES,
-    "native": Strategies(*(name for name in STRATEGIES.names if name not in _OUTSIDE)),
+    "native": Strategies(*(name for name in STRATEGIES.names if name != _OUTSIDE)),
     "orbits": Strategies(*_SIMPLIFICATIONS, "solve.cutsets:WHOLE_ORBITS"),
     "elimination": Strategies(
         *_SIMPLIFICATIONS,

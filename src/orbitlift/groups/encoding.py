@@ -34,11 +34,22 @@ class Encoding(HoldsNative):
     def graph(self) -> _native.groups.Graph:
         return _native.groups.Graph(self.colours, self.edges)
 
-    @cached_property
+    @property
     def may_have_symmetry(self) -> bool:
         """Whether colour refinement leaves some points with others like them."""
+        points, cells = self._points_and_cells
+        return points - cells >= 2
+
+    @property
+    def is_highly_symmetric(self) -> bool:
+        """Whether it leaves the average point with several others, as few real instances do."""
+        points, cells = self._points_and_cells
+        return points >= 4 * cells
+
+    @cached_property
+    def _points_and_cells(self) -> tuple[int, int]:
         size = int(self.cards.sum()) if self.values else len(self.cards)
-        return size - len(distinct(_native.groups.Partition(self.graph).cells(size))[0]) >= 2
+        return size, len(distinct(_native.groups.Partition(self.graph).cells(size))[0])
 
     def reordered(self, variables: Array) -> Encoding:
         """The graph of the model whose variable i is this one's `variables[i]`."""

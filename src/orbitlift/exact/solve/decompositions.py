@@ -6,13 +6,14 @@ call, while all the time that it has had stays a small share of the job's own.
 
 from __future__ import annotations
 
+from dataclasses import replace
+from importlib.util import find_spec
 from itertools import combinations
 
 import numpy as np
 
 from orbitlift.exact.solve.orders import Order, Skeleton
 from orbitlift.exact.solve.outside import calls
-from orbitlift.exact.solve.outside.installed import is_installed
 from orbitlift.exact.step import Effort
 from orbitlift.graph.arrays import Array, distinct_rows, ints
 from orbitlift.runtime.child import Child, ChildError
@@ -30,13 +31,15 @@ def decomposed(skeleton: Skeleton, job_seconds: float, effort: Effort) -> list[O
     seconds = min(effort.seconds, _SHARE * job_seconds - spent, max(2 * spent, 2 * _SHORTEST))
     edges = sum(batch.scopes.size * (batch.scopes.shape[1] - 1) for batch in skeleton.model.factors)
     worthwhile = seconds >= _SHORTEST and edges / 2 < _MOST_EDGES and all(it for _, it in earlier)
-    if worthwhile and is_installed("goatd"):
+    if worthwhile and find_spec("goatd"):
         earlier.append((seconds, _search(skeleton, seconds, effort)))
     return [order for _, order in earlier if order]
 
 
 def _search(skeleton: Skeleton, seconds: float, effort: Effort) -> Order | None:
     size, budget = skeleton.model.size, effort.budget
+    if budget.jobs == 1:  # its clock would go on while a race gave the core to a rival
+        budget = replace(budget, watch=None)
     budget.report("looking for a better order")
     task = size, _edges(skeleton).tolist(), seconds, len(skeleton.decomposed)
     try:

@@ -41,7 +41,7 @@ _CACHE_SHARE, _OPEN_SHARE = 0.65, 0.25  # of the memory limit: for solved and fo
 _LEAST_ROOM = 2**25  # bytes for open components, and all that a trial gets beside a sure plan
 _MOST_STAGES = 300  # each refines the whole graph
 # Seconds of a first trial. Constraints prune, so it is far likelier to finish under them.
-_TRIAL, _CONSTRAINED_TRIAL, _RIVALLED_TRIAL, _FORCED_TRIAL = 0.02, 1.02, 0.1, 3.0
+_TRIAL, _CONSTRAINED_TRIAL, _PROMISING_TRIAL, _FORCED_TRIAL = 0.02, 0.2, 1.02, 3.0
 _HOPELESS = 1e7  # seconds; an estimate past this, after a second of trials, gets no more of them
 # The share of the best other plan's time that a trial may take. Search is likeliest to win where
 # there are both constraints and symmetry.
@@ -220,7 +220,9 @@ def _propose(problem: Problem, context: Context) -> Search | None:
     # Without constraints or symmetry, search is only a slower way to eliminate.
     if not (symmetric or model.has_zeros or context.encoding(model, True).may_have_symmetry):
         return None
-    constrained = _RIVALLED_TRIAL if context.rivalled and not symmetric else _CONSTRAINED_TRIAL
+    constrained = (
+        _PROMISING_TRIAL if context.encoding(model).is_highly_symmetric else _CONSTRAINED_TRIAL
+    )
     first_trial = 3 * problem.pass_seconds + (constrained if model.has_zeros else _TRIAL)
     return _untried(problem, context, share).tried(context.effort(min(first_trial, affordable)))
 

@@ -72,7 +72,7 @@ def sliced(whole: Elimination, budget: Budget) -> Slices | None:
     at_best = Cost(
         whole.cost.seconds, _BYTES_TO_BUILD * whole.tables.skeleton.input_cells, parallel=True
     )
-    if whole.order.largest == math.inf or not may_finish(at_best, budget):
+    if whole.problem.joints or whole.order.largest == math.inf or not may_finish(at_best, budget):
         return None
     cuts, cut = _cuts(whole, budget), _Cut(ints([]), 1, whole)
     if whole.cost.memory > budget.memory:

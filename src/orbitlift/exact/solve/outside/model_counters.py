@@ -5,21 +5,18 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Problem
 from orbitlift.exact.solve.conjunctions import most_literals
 from orbitlift.exact.solve.outside import calls
 from orbitlift.exact.solve.outside.cnf import Cnf
-from orbitlift.exact.solve.outside.installed import is_installed, require_one_of
-from orbitlift.exact.step import Rival
+from orbitlift.exact.solve.outside.rival import Rival
 from orbitlift.graph.arrays import flat_rows
 from orbitlift.graph.factors import Model
-from orbitlift.graph.semiring import MAX
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.child import Child, ChildError
 from orbitlift.runtime.display import counted
@@ -31,7 +28,6 @@ _STEEPEST = 300  # a log weight, which a double must hold with room for scaling
 @dataclass(frozen=True, eq=False)
 class Count(Rival):
     problem: Problem
-    module: ClassVar[str]
 
     @cached_property
     def _cnf(self) -> Cnf:
@@ -74,12 +70,10 @@ class Ganak(Count):
         return Child(calls.ganak, cnf.size, cnf.clauses, cnf.weights, cnf.shown, memory=memory)
 
 
-def _propose(kind: type[Count], problem: Problem, context: Context) -> Count | None:
-    model = problem.model
-    if problem.hidden is None and not _suits_a_counter(model):
-        return None
-    require_one_of(Tididi.module, Ganak.module)
-    return kind(problem) if is_installed(kind.module) else None
+def counters_for(problem: Problem) -> list[Rival]:
+    if problem.hidden is not None:
+        return [Ganak(problem)]
+    return [Tididi(problem), Ganak(problem)] if _suits_a_counter(problem.model) else []
 
 
 def _suits_a_counter(model: Model) -> bool:
@@ -91,12 +85,3 @@ def _suits_a_counter(model: Model) -> bool:
             hard, soft = hard + zeros.sum(), soft + (~zeros).sum()
     size = most_literals(model) + np.square(model.cards, dtype=float).sum()
     return bool(hard > 0 and hard >= soft and size < _MOST_LITERALS)
-
-
-def _accepts(problem: Problem) -> bool:
-    only_total = not (problem.marginals or problem.states or problem.joints)
-    return only_total and problem.model.semiring is not MAX and not problem.has_integer_weights
-
-
-TIDIDI = Strategy(partial(_propose, Tididi), _accepts, bytes_per_term=250, outside=True)
-GANAK = Strategy(partial(_propose, Ganak), _accepts, bytes_per_term=250, outside=True)

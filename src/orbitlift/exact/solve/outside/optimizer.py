@@ -13,16 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Problem
 from orbitlift.exact.solve.conjunctions import most_literals, with_only_conjunctions
 from orbitlift.exact.solve.outside import calls
-from orbitlift.exact.solve.outside.installed import require_one_of
-from orbitlift.exact.step import Rival
+from orbitlift.exact.solve.outside.rival import Rival
 from orbitlift.graph.arrays import Array, flat_rows, ints
 from orbitlift.graph.factors import CountFactors, Factors, Model
 from orbitlift.graph.normalize import tabulate
-from orbitlift.graph.semiring import MAX
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.child import Child, ChildError
 from orbitlift.runtime.display import counted
@@ -36,7 +33,7 @@ _DENSE_WIDTH = 3  # it takes wider factors as lists of exceptions
 @dataclass(frozen=True, eq=False)
 class Optimize(Rival):
     model: Model
-    name = "toulbar2"
+    name, module = "toulbar2", "pytoulbar2"
 
     def describe(self) -> str:
         return f"give {counted(self.model.size, 'variable')} to this outside optimizer"
@@ -108,13 +105,5 @@ def _exceptions(batch: Factors) -> list[Any]:
     return [(scope, *forms[i]) for scope, i in zip(scopes, batch.which.tolist(), strict=True)]
 
 
-def _propose(problem: Problem, context: Context) -> Optimize | None:
-    if most_literals(problem.model) > _MOST_LITERALS:
-        return None
-    require_one_of("pytoulbar2")
-    return Optimize(problem.model)
-
-
-TOULBAR2 = Strategy(
-    _propose, lambda problem: problem.model.semiring is MAX, bytes_per_term=250, outside=True
-)
+def optimizers_for(problem: Problem) -> list[Rival]:
+    return [Optimize(problem.model)] if most_literals(problem.model) < _MOST_LITERALS else []
