@@ -17,17 +17,18 @@ from benchmarks.harness import FULL_CAP, MEMORY_CAP, OUTPUT, ROOT, Bench
 
 SCRIPTS = ["startup", "reading", "sampling"]
 SECTIONS = ["orbits", "elimination", "search", "scaling", *SCRIPTS, "head-to-head"]
-PEERS = ["pyganak", "pyAgrum", "pytoulbar2", "igraph", "distributed"]
+PEERS = ["pyganak", "tididi-cnf", "pyAgrum", "pytoulbar2", "goatd", "igraph", "distributed"]
 
 
 def hardware(cap: float) -> str:
     info = Path("/proc/cpuinfo")
     names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
+    versions = {it.name.lower().replace("_", "-"): it.version for it in metadata.distributions()}
     return (
         f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores, "
         f"{psutil.virtual_memory().total / 2**30:.0f} GB, {platform.system()}, "
         f"Python {platform.python_version()}; "
-        f"{', '.join(f'{peer} {metadata.version(peer)}' for peer in PEERS)}. "
+        f"{', '.join(f'{peer} {versions.get(peer.lower())}' for peer in PEERS)}. "
         f"Caps: {cap:g} s and {MEMORY_CAP / 2**30:.0f} GB."
     )
 
@@ -49,12 +50,17 @@ def main() -> None:
         "sections",
         nargs="*",
         metavar="SECTION[:FAMILY,...]",
-        help=f"by default all of {', '.join(SECTIONS)}",
+        help=f"by default all of {', '.join(SECTIONS)}; `files FOLDER` runs the models in a folder",
     )
     parser.add_argument("--cap", type=float, default=FULL_CAP, metavar="SECONDS")
     options = parser.parse_args()
-    asked = [text.partition(":") for text in options.sections or SECTIONS]
-    if unknown := [section for section, _, _ in asked if section not in SECTIONS]:
+    sections, folder = options.sections or SECTIONS, None
+    if "files" in sections:
+        if sections[-1] == "files":
+            parser.error("`files` takes a folder")
+        folder = Path(sections.pop(sections.index("files") + 1)).resolve()
+    asked = [text.partition(":") for text in sections]
+    if unknown := [section for section, _, _ in asked if section not in (*SECTIONS, "files")]:
         parser.error(f"no section {unknown[0]}; there are {', '.join(SECTIONS)}")
     if not options.cap > 0:
         parser.error("the cap must be positive")
@@ -63,7 +69,7 @@ def main() -> None:
     OUTPUT.mkdir(parents=True, exist_ok=True)
     faults = []
     for section, _, families in asked:
-        bench = Bench(options.cap, families.split(",") if families else [])
+        bench = Bench(options.cap, families.split(",") if families else [], folder)
         body = report(section, bench)
         title = f"## {section.capitalize()}"
         text = "\n\n".join([title, hardware(bench.cap), *bench.faults, body]) + "\n"

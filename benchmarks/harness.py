@@ -47,10 +47,11 @@ class Result:
 
 @dataclass
 class Bench:
-    """One section's run: its cap, the families asked for, and what it has found."""
+    """One section's run: its cap, the families or the folder asked for, and what it has found."""
 
     cap: float
     only: list[str] = field(default_factory=list)
+    folder: Path | None = None
     records: list[dict] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 

@@ -1,4 +1,6 @@
-"""The head-to-head benchmark's picture: time against size, a panel for each family."""
+"""The benchmarks' pictures."""
+
+import math
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
@@ -14,7 +16,7 @@ STYLES = {
 
 
 def plot(curves: dict[str, dict[str, dict[int, float]]], cap: float) -> Figure:
-    """`curves` has the seconds by family, solver and size."""
+    """Time against size, a panel for each family. `curves` is by family, solver and size."""
     columns = min(len(curves), 4)
     rows = -(-len(curves) // columns)
     figure = Figure(figsize=(11, 2.4 * rows + 0.8), layout="constrained")
@@ -38,6 +40,40 @@ def plot(curves: dict[str, dict[str, dict[int, float]]], cap: float) -> Figure:
         axes.remove()
     for axes in panels[:, 0]:
         axes.set_ylabel("seconds")
-    lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
-    figure.legend(handles=lines.values(), loc="outside lower center", ncols=4, frameon=False)
+    _add_legend(figure, 4)
     return figure
+
+
+SOLVED_STYLES = {
+    "orbitlift": ("-", "#0072b2"),
+    "orbitlift alone": ("--", "#56b4e9"),
+    "Ganak": ("-.", "#d55e00"),
+    "tididi-cnf": ("-.", "#009e73"),
+    "toulbar2": ("-.", "#cc79a7"),
+}
+
+
+def plot_solved(times: dict[str, dict[str, list[float]]], cap: float) -> Figure:
+    """Instances solved against time, a panel for each set. `times` is by set and solver."""
+    columns, soonest = min(len(times), 3), 0.01
+    rows = -(-len(times) // columns)
+    figure = Figure(figsize=(max(3.4 * columns, 6), 2.6 * rows + 0.5), layout="constrained")
+    for place, (title, solvers) in enumerate(times.items(), 1):
+        axes = figure.add_subplot(rows, columns, place)
+        for solver, seconds in solvers.items():
+            ends = sorted(max(each, soonest) for each in seconds if math.isfinite(each))
+            style, colour = SOLVED_STYLES[solver]
+            steps = [soonest, *ends, cap], [*range(len(ends) + 1), len(ends)]
+            axes.step(*steps, style, where="post", color=colour, label=solver)
+        axes.set(title=f"{title} ({len(seconds)})", xscale="log", xlim=(soonest, cap))
+        axes.set(xlabel="seconds", ylabel="instances solved", ylim=(0, 1.05 * len(seconds)))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.locator_params(axis="y", integer=True)
+        axes.grid(alpha=0.3)
+    _add_legend(figure, 5)
+    return figure
+
+
+def _add_legend(figure: Figure, columns: int) -> None:
+    lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    figure.legend(handles=lines.values(), loc="outside lower center", ncols=columns, frameon=False)

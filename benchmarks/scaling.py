@@ -1,4 +1,4 @@
-"""An orbit sum on two threads and two Dask workers, and an estimate for many more cores."""
+"""An orbit sum and slices on two threads and two Dask workers, and an estimate for more cores."""
 
 import math
 import statistics
@@ -7,13 +7,13 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import orbitlift as ol
-from benchmarks.families import rook
+from benchmarks.families import grid, ground, rook
 from benchmarks.harness import Bench, Result, figure, table
-from benchmarks.solvers import load_orbitlift
+from benchmarks.solvers import factor_graph, load_orbitlift
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.workers import largest_bundle, run_all
 
-ROWS, COLUMNS = 5, range(6, 14)  # the board widens until its sum takes a third of the cap
+ROWS = 5
 EMPTY_PIECES = 300
 CORES, LONG_JOB = 1000, 3600
 
@@ -39,17 +39,31 @@ def _two_workers():
     return client
 
 
-def orbit_sum(columns: int, jobs: int, dask: bool = False) -> Callable:
+def rooks(columns: int) -> ol.FactorGraph:
+    return rook(ROWS, columns)
+
+
+def wide_grid(side: int) -> ol.FactorGraph:
+    return factor_graph(ground(grid, side))
+
+
+def in_pieces(
+    family: Callable, size: int, options: dict, jobs: int, dask: bool = False
+) -> Callable:
     """Its answer is log Z, and the time from each finished piece to the next."""
     load_orbitlift()
-    model, scheduler = rook(ROWS, columns), _two_workers() if dask else None
+    model, scheduler = family(size), _two_workers() if dask else None
 
     def solve() -> tuple[float, list[float]]:
         ends = []
-        options = {"method": "orbits", "jobs": jobs, "scheduler": scheduler}
-        log_z = ol.log_partition(
-            model, progress=lambda *_: ends.append(time.monotonic()), **options
+        plan = ol.plan(
+            model,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=lambda *_: ends.append(time.monotonic()),
+            **options,
         )
+        log_z = plan.log_partition()
         return log_z, [end - start for start, end in pairwise(ends)]
 
     return solve
@@ -76,17 +90,30 @@ def _outlook(one: Result, empty: Result) -> str:
     )
 
 
-def run(bench: Bench) -> str:
-    for columns in COLUMNS:
-        one = bench.measure(f"{ROWS} x {columns}, one thread", orbit_sum, columns, 1, stretch=3)
+def _compare(
+    bench: Bench, title: str, family: Callable, sizes: range, **options
+) -> tuple[str, Result]:
+    """The model grows until its sum takes a third of the cap on one thread."""
+    for size in sizes:
+        job = in_pieces, family, size, options
+        one = bench.measure(f"{title.format(size)}, one thread", *job, 1, stretch=3)
         if one.failure or one.seconds >= bench.cap / 3:
             break
-    threads = bench.measure("two threads", orbit_sum, columns, 2, stretch=3)
-    workers = bench.measure("two workers", orbit_sum, columns, 1, True, stretch=3)
-    empty = bench.measure("empty pieces", dispatch, stretch=5)
-    finished = [it for it in (one, threads, workers) if not it.failure]
-    bench.check("scaling", *(Result(0, answer=it.answer[0]) for it in finished))
+    threads = bench.measure("two threads", *job, 2, stretch=3)
+    workers = bench.measure("two workers", *job, 1, True, stretch=3)
     runs = {"one thread": one, "two threads": threads, "two Dask workers": workers}
+    bench.check(title, *(Result(0, answer=it.answer[0]) for it in runs.values() if not it.failure))
     rows = [[name, it, figure(one.over(it))] for name, it in runs.items()]
-    parts = [table([f"Z of the rook's graph, {ROWS} x {columns}", "Time", "Speed-up"], rows)]
-    return "\n\n".join(parts if one.failure or empty.failure else [*parts, _outlook(one, empty)])
+    return table([title.format(size), "Time", "Speed-up"], rows), one
+
+
+def run(bench: Bench) -> str:
+    orbits, one = _compare(
+        bench, f"Z of the rook's graph, {ROWS} x {{0}}", rooks, range(6, 14), method="orbits"
+    )
+    title = "Z of a grid, {0} x {0}, in slices under 200 MB"
+    slices, _ = _compare(bench, title, wide_grid, range(21, 30), memory_limit="200M")
+    empty = bench.measure("empty pieces", dispatch, stretch=5)
+    return "\n\n".join(
+        [orbits, slices, *([] if one.failure or empty.failure else [_outlook(one, empty)])]
+    )

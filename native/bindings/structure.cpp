@@ -37,22 +37,23 @@ void bind_structure(nb::module_ module) {
   module.def("find_barren", [](const Model& model, const Input<bool>& droppable, bool maximize,
                                nb::handle callback) {
     Poll poll = python_poll(callback);
-    auto found = without_gil([&] { return find_barren(model, to_span(droppable), maximize, poll); });
+    auto found =
+        without_gil([&] { return find_barren(model, to_span(droppable), maximize, poll); });
     return nb::make_tuple(to_array(std::move(found.order)), to_array(std::move(found.logs)),
                           to_array(std::move(found.owners)));
   });
 
-  module.def("fill_barren", [](const Model& model, const Input<int>& order,
-                               const Input<int>& owners, const Input<int>& rows, bool maximize,
-                               std::uint64_t seed, nb::handle callback) {
-    Poll poll = python_poll(callback);
-    auto states = to_vector(rows);
-    without_gil([&] {
-      const Span<int> all{states.data(), states.data() + states.size()};
-      fill_barren(model, to_span(order), to_span(owners), maximize, seed, all, poll);
-    });
-    return to_array(std::move(states), {rows.shape(0), rows.shape(1)});
-  });
+  module.def("fill_barren",
+             [](const Model& model, const Input<int>& order, const Input<int>& owners,
+                const Input<int>& rows, bool maximize, std::uint64_t seed, nb::handle callback) {
+               Poll poll = python_poll(callback);
+               auto states = to_vector(rows);
+               without_gil([&] {
+                 const Span<int> all{states.data(), states.data() + states.size()};
+                 fill_barren(model, to_span(order), to_span(owners), maximize, seed, all, poll);
+               });
+               return to_array(std::move(states), {rows.shape(0), rows.shape(1)});
+             });
 
   module.def("find_forced", [](const Model& model, nb::handle callback) {
     Poll poll = python_poll(callback);

@@ -14,9 +14,10 @@ constexpr int kMostFactors = 500;    // on one variable, which is tested again a
 constexpr int kMostBranches = 2000;  // open at once, which bounds the stack
 // What one test may take: enough for a gate with a hundred inputs, and more for large tables.
 constexpr double kLeastWork = 2e5, kWorkPerCell = 20;
-// What all failed tests may take: a fifth of a second, and more for large models.
-constexpr double kLeastWaste = 5e7, kWastePerFactor = 100;
-constexpr double kRounding = 0x1p-50;  // of a sum near 1, for each term: four units in the last place
+// What all failed tests may take: some milliseconds, and more for large models and as variables go.
+constexpr double kLeastWaste = 1e6, kWastePerFactor = 500, kMostWaste = 5e7, kWastePerSuccess = 5e4;
+constexpr double kRounding =
+    0x1p-50;  // of a sum near 1, for each term: four units in the last place
 
 double log_add(double a, double b) {
   if (a < b) std::swap(a, b);
@@ -62,7 +63,8 @@ class SumTest {
 
   bool agrees(double sum) {
     if (!sum_) sum_ = sum;
-    return sum == *sum_ || (!maximize_ && std::abs(sum - *sum_) <= kRounding * model_.cards[variable_]);
+    return sum == *sum_ ||
+           (!maximize_ && std::abs(sum - *sum_) <= kRounding * model_.cards[variable_]);
   }
 
   // Branching would take exponential time on a parity constraint.
@@ -166,9 +168,10 @@ Barren find_barren(const Model& model, Span<const bool> droppable, bool maximize
     degrees[v] = static_cast<int>(model.uses(v).size());
     enqueue(v);
   }
-  std::stable_sort(queue.begin(), queue.end(), [&](int a, int b) { return degrees[a] < degrees[b]; });
+  std::stable_sort(queue.begin(), queue.end(),
+                   [&](int a, int b) { return degrees[a] < degrees[b]; });
   SumTest test(model, maximize, poll);
-  const double most_waste = kLeastWaste + kWastePerFactor * model.factors();
+  double most_waste = std::min(kLeastWaste + kWastePerFactor * model.factors(), kMostWaste);
   for (; !queue.empty() && test.waste < most_waste; queue.pop_front()) {
     const int v = queue.front();
     std::vector<int> factors;
@@ -178,6 +181,7 @@ Barren find_barren(const Model& model, Span<const bool> droppable, bool maximize
     const auto sum = test.constant_sum(v, factors);
     may_queue[v] = !sum;
     if (!sum) continue;
+    most_waste += kWastePerSuccess;
     found.order.push_back(v);
     found.logs.push_back(*sum);
     for (const int factor : factors) {

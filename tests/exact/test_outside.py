@@ -15,10 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import orbitlift as ol
-from orbitlift.exact import planner
+from orbitlift.exact import offer, planner
 from orbitlift.exact.problem import Problem
-from orbitlift.exact.solve.elimination import Eliminate
-from orbitlift.exact.solve.outside import offer, rival
+from orbitlift.exact.solve.outside import rival
 from orbitlift.exact.solve.outside.model_counters import Ganak, Tididi
 from orbitlift.exact.solve.outside.optimizer import Optimize
 from orbitlift.graph.factor_graph import model_of
@@ -83,7 +82,7 @@ def test_a_weighted_count_may_be_far_beyond_a_double(counter, log, possible):
 @given(models)
 def test_toulbar2_equals_brute_force(sketch):
     pytest.importorskip("pytoulbar2")
-    truth, answer = sketch.solve(), Optimize(problem_of(sketch, MAX).model).run(BUDGET)
+    truth, answer = sketch.solve(), Optimize(problem_of(sketch, MAX)).run(BUDGET)
     assert answer.total == pytest.approx(truth.logs.max(), abs=1e-7)
     if truth.count:
         assert sketch.log_weights(answer.draw(1, None, BUDGET)) == pytest.approx([answer.total])
@@ -98,11 +97,9 @@ def random_formula(size, clauses):
 @pytest.fixture
 def always_race(monkeypatch):
     """Rivals go first even on a model that our own steps would finish at once."""
-    run = Eliminate.run
     monkeypatch.setattr(offer, "_SECONDS_TO_START", -math.inf)
     monkeypatch.setattr("orbitlift.exact.solve.outside.race._SHARE", 1e6)
     monkeypatch.setattr("orbitlift.exact.solve.search.SEARCH", planner.Strategy(lambda *_: None))
-    monkeypatch.setattr(Eliminate, "run", lambda step, budget: budget.poll() or run(step, budget))
 
 
 @pytest.fixture

@@ -114,7 +114,7 @@ def test_a_cutset_of_the_triangle_model_equals_its_whole_orbit_sum():
 @pytest.mark.parametrize(
     ("size", "limits", "known"),
     [
-        (70, {}, r"every order found needs tables of over"),
+        (70, {}, r"every order found needs over"),
         (40, {"memory_limit": "1M", "time_limit": 1}, r"width 39, tables of 1.1e\+12 cells"),
     ],
 )

@@ -8,9 +8,9 @@ import numpy as np
 
 from orbitlift.errors import InputError
 from orbitlift.exact.context import Strategy
+from orbitlift.exact.offer import OUTSIDE
 from orbitlift.exact.problem import Problem
 from orbitlift.exact.solve.outside.model_counters import Ganak
-from orbitlift.exact.solve.outside.offer import OUTSIDE
 from orbitlift.exact.solve.outside.rival import INSTALL
 from orbitlift.graph.arrays import Array, flat_rows
 

@@ -19,7 +19,7 @@ class Strategies:
 
 
 _SIMPLIFICATIONS = "reduce.fix:FIX", "reduce.merge:MERGE", "reduce.prune:EARLY_PRUNE"
-_OUTSIDE = "solve.outside.offer:OUTSIDE"
+_OUTSIDE = "offer:OUTSIDE"
 
 STRATEGIES = Strategies(
     "solve.individuals.proposal:EARLY_INDIVIDUALS",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -116,6 +117,15 @@ def _forced(model: Model, poll: Poll) -> Array | None:
     """Each variable's only possible value or -1, or None if some variable has none."""
     zero = model.semiring.zero
     hard = replace(model, factors=tuple(b for b in model.factors if (b.weights == zero).any()))
-    if not hard.factors:
+    if not any(_rules_out_a_value(batch, zero) for batch in hard.factors):
         return ints(np.where(model.cards == 1, 0, -1))
     return _native.structure.find_forced(native_model(hard), poll)
+
+
+def _rules_out_a_value(batch: Factors, zero: Any) -> bool:
+    """Whether some factor does so by itself. Otherwise propagation has nowhere to start."""
+    dead = batch.weights == zero
+    if isinstance(batch, CountFactors):
+        return bool((dead[:, 1:].all(axis=1) | dead[:, :-1].all(axis=1)).any())
+    axes = set(range(1, dead.ndim))
+    return not axes or any(dead.all(axis=tuple(axes - {axis})).any() for axis in axes)

@@ -19,7 +19,6 @@ from orbitlift.graph.arrays import Array, ints, literals_of, runs
 from orbitlift.graph.factors import Model
 from orbitlift.graph.native import components
 from orbitlift.graph.normalize import normalize
-from orbitlift.graph.semiring import MAX
 from orbitlift.groups.encoding import Encoding
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.display import counted
@@ -144,7 +143,5 @@ def _equal_components(
 # It plans for each part with every strategy. The parts' joint marginals would not be enough.
 SPLIT = Strategy(_propose, lambda problem: not problem.joints, bytes_per_term=250, decisive=True)
 
-EARLY_SPLIT = replace(
-    SPLIT, accepts=lambda it: SPLIT.accepts(it) and (it.model.has_zeros or it.model.semiring is MAX)
-)
-"""Such problems go to outside solvers and to trial runs, which should see each part once."""
+EARLY_SPLIT = replace(SPLIT, accepts=lambda it: it.model.has_zeros and SPLIT.accepts(it))
+"""Under constraints the other proposals take trial runs, which splitting would make in vain."""

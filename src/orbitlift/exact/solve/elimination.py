@@ -14,7 +14,7 @@ from orbitlift.errors import LimitError
 from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Beliefs, Draw, Problem, new_seed
 from orbitlift.exact.solve.lazy_tables import LazyTables
-from orbitlift.exact.solve.orders import MOST_CELLS, Order
+from orbitlift.exact.solve.orders import MOST_CELLS, QUICK_WORK, THOROUGH_WORK, Order
 from orbitlift.exact.step import Cost, Effort, Step
 from orbitlift.graph.arrays import Array, ints, starts
 from orbitlift.graph.factors import Model
@@ -23,7 +23,6 @@ from orbitlift.graph.semiring import MAX
 from orbitlift.runtime.budget import Budget, format_size, no_limit
 from orbitlift.runtime.display import counted
 
-_QUICK_WORK, _THOROUGH_WORK = 1e5, 6e7  # on an order: under a millisecond, and half a second
 _LONG = 1.0  # seconds, from which a job is worth an outside order and several threads
 _SECONDS_PER_CELL = 6e-10
 _SECONDS_PER_FACTOR, _SECONDS_PER_INPUT_CELL = 1e-6, 5e-8
@@ -60,7 +59,7 @@ class Elimination(HoldsNative):
             tables, cards = tables.copy(), np.concatenate(tables.cards)
             for scopes in problem.joints:
                 tables.add(scopes, partial(_ones, cards[scopes[0]], len(scopes)))
-        order = tables.skeleton.order(given, repeats, _QUICK_WORK, budget)
+        order = tables.skeleton.order(given, repeats, QUICK_WORK, budget)
         return cls.along(order, tables, problem, given, budget)
 
     @classmethod
@@ -74,7 +73,7 @@ class Elimination(HoldsNative):
         one_more_try = 0.02 + 1e-4 * len(self.order.variables)
         if self.cost.seconds * repeats < one_more_try:
             return self
-        order = self.tables.skeleton.order(self.given, repeats, _THOROUGH_WORK, budget)
+        order = self.tables.skeleton.order(self.given, repeats, THOROUGH_WORK, budget)
         return self.with_best_of([order], budget)
 
     def with_best_of(self, orders: list[Order], budget: Budget) -> Elimination:

@@ -16,6 +16,7 @@ from orbitlift.runtime.budget import Budget
 
 MOST_CELLS = 2.0**31 - 1  # of one table, whose cells native code numbers with an int
 _MOST_SLICED_CELLS = 2.0**42
+QUICK_WORK, THOROUGH_WORK = 1e5, 6e7  # on an order: under a millisecond, and half a second
 _MOST_LANES = 32  # given states that are carried through one pass, to fill the vector registers
 _LANE_CELLS = 2**20  # of all tables and lanes, so that they stay in the cache
 
@@ -36,12 +37,12 @@ class Order:
 
     @property
     def rank(self) -> tuple[bool, float]:
-        """Less for a better order."""
-        return self.largest == math.inf, self.work / self.lanes
+        """Less for a better order or, if none fits, for the floor that tells more."""
+        return (False, self.work / self.lanes) if self.largest < math.inf else (True, -self.work)
 
     def describe(self) -> str:
         if self.largest == math.inf:
-            return f"every order found needs tables of over {_MOST_SLICED_CELLS:.0e} cells"
+            return f"every order found needs over {2.0**self.width:.0e} cells"
         large = self.largest > _LANE_CELLS
         return f"width {self.width}" + (f", tables of {self.largest:.2g} cells" if large else "")
 
@@ -85,7 +86,7 @@ class Skeleton:
         return Order(variables, found.width, found.work, lanes, *sizes)
 
     def _find(self, given: int, repeats: float, work: float, budget: Budget) -> Order:
-        most = MOST_CELLS if given else _MOST_SLICED_CELLS
+        most = MOST_CELLS if given or work <= QUICK_WORK else _MOST_SLICED_CELLS
         variables, cells = _native.elimination.find_order(
             self.native, given, most, repeats, work, budget.poll
         )

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,32 +15,23 @@ from orbitlift.exact.solve.outside.cnf import Cnf
 from orbitlift.exact.solve.outside.rival import Rival
 from orbitlift.graph.arrays import flat_rows
 from orbitlift.graph.factors import Model
-from orbitlift.runtime.budget import Budget
-from orbitlift.runtime.child import Child, ChildError
+from orbitlift.runtime.child import ChildError
 from orbitlift.runtime.display import counted
 
 _MOST_LITERALS = 2e7
 _STEEPEST = 300  # a log weight, which a double must hold with room for scaling
 
 
-@dataclass(frozen=True, eq=False)
 class Count(Rival):
-    problem: Problem
-
     @cached_property
     def _cnf(self) -> Cnf:
-        return Cnf.of(self.problem.model, self.problem.hidden)
+        cnf = Cnf.of(self.problem.model, self.problem.hidden)
+        if max(map(abs, cnf.weights.values()), default=0) > _STEEPEST:
+            raise ChildError("cannot hold weights of this size")
+        return cnf
 
     def describe(self) -> str:
         return f"give {counted(self.problem.model.size, 'variable')} to this outside model counter"
-
-    @abstractmethod
-    def call(self, cnf: Cnf, memory: float) -> Child: ...
-
-    def start(self, budget: Budget) -> Child:
-        if max(map(abs, self._cnf.weights.values()), default=0) > _STEEPEST:
-            raise ChildError("cannot hold weights of this size")
-        return self.call(self._cnf, budget.memory)
 
     def answer(self, result: Any) -> Answer[Any]:
         model, cnf = self.problem.model, self._cnf
@@ -57,17 +46,19 @@ class Count(Rival):
 class Tididi(Count):
     name, module = "tididi", "tididi_cnf"
 
-    def call(self, cnf: Cnf, memory: float) -> Child:
+    def call(self, memory: float) -> tuple[Any, ...]:
+        cnf = self._cnf
         # Version 0.1.2 loses a factor of two for some shown variables that no clause holds.
         assert cnf.shown is None
-        return Child(calls.tididi, cnf.size, cnf.clauses, cnf.weights, memory, memory=memory)
+        return calls.tididi, cnf.size, cnf.clauses, cnf.weights, memory
 
 
 class Ganak(Count):
     name, module = "ganak", "pyganak"
 
-    def call(self, cnf: Cnf, memory: float) -> Child:
-        return Child(calls.ganak, cnf.size, cnf.clauses, cnf.weights, cnf.shown, memory=memory)
+    def call(self, memory: float) -> tuple[Any, ...]:
+        cnf = self._cnf
+        return calls.ganak, cnf.size, cnf.clauses, cnf.weights, cnf.shown
 
 
 def counters_for(problem: Problem) -> list[Rival]:

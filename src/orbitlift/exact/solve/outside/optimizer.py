@@ -7,8 +7,7 @@ small that all rounding together cannot hide a better state by more than `_PRECI
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,7 @@ from orbitlift.exact.solve.outside.rival import Rival
 from orbitlift.graph.arrays import Array, flat_rows, ints
 from orbitlift.graph.factors import CountFactors, Factors, Model
 from orbitlift.graph.normalize import tabulate
-from orbitlift.runtime.budget import Budget
-from orbitlift.runtime.child import Child, ChildError
+from orbitlift.runtime.child import ChildError
 from orbitlift.runtime.display import counted
 
 _PRECISION = 1e-7
@@ -30,17 +28,14 @@ _MOST_LITERALS = 1e8
 _DENSE_WIDTH = 3  # it takes wider factors as lists of exceptions
 
 
-@dataclass(frozen=True, eq=False)
 class Optimize(Rival):
-    model: Model
     name, module = "toulbar2", "pytoulbar2"
 
     def describe(self) -> str:
-        return f"give {counted(self.model.size, 'variable')} to this outside optimizer"
+        return f"give {counted(self.problem.model.size, 'variable')} to this outside optimizer"
 
-    @cached_property
-    def _network(self) -> tuple[list[int], list[Any], list[Any], int]:
-        model = with_only_conjunctions(self.model)
+    def call(self, memory: float) -> tuple[Any, ...]:
+        model = with_only_conjunctions(self.problem.model)
         batches, forbidden = _as_costs(model)
         dense, sparse = list[Any](), list[Any]()
         for batch in batches:
@@ -50,16 +45,13 @@ class Optimize(Rival):
             for tables in _as_tables(batch, model):
                 costs = flat_rows(tables.weights).tolist()
                 dense += zip(tables.scopes.tolist(), (costs[i] for i in tables.which), strict=True)
-        return model.cards.tolist(), dense, sparse, forbidden
-
-    def start(self, budget: Budget) -> Child:
-        return Child(calls.toulbar2, *self._network, memory=budget.memory)
+        return calls.toulbar2, model.cards.tolist(), dense, sparse, forbidden
 
     def answer(self, result: Any) -> Answer[Any]:
         if result is None:
             return Answer(-math.inf)
-        state = ints(result[: self.model.size])
-        total = float(self.model.log_weights(state))
+        state = ints(result[: self.problem.model.size])
+        total = float(self.problem.model.log_weights(state))
         if total == -math.inf:
             raise ChildError("gave an impossible state")
         return Answer(total, draw=lambda count, rng, budget: np.tile(state, (count, 1)))
@@ -106,4 +98,4 @@ def _exceptions(batch: Factors) -> list[Any]:
 
 
 def optimizers_for(problem: Problem) -> list[Rival]:
-    return [Optimize(problem.model)] if most_literals(problem.model) < _MOST_LITERALS else []
+    return [Optimize(problem)] if most_literals(problem.model) < _MOST_LITERALS else []

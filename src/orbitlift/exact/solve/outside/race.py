@@ -27,7 +27,7 @@ from orbitlift.runtime.child import Child, ChildError, rest
 
 _SHORTEST_TURN = 0.1  # seconds
 _LATER_HANDICAP, _LATER_WEIGHT = 6.0, 0.2  # of the rivals after the first
-_SHARE = 0.3  # of the time of a plan that should finish, or of planning for a symmetric model
+_SHARE = 0.2  # of the time of a plan that should finish, or of planning for a symmetric model
 # The seconds that the rivals earn for each of ours: while it plans for a model with little
 # symmetry, once a plan has taken twice its estimate, and when it is not expected to finish.
 _PLANNING, _OVERDUE, _HOPELESS = 2.0, 2.0, 20.0
@@ -139,7 +139,9 @@ class _Heat:
     def run(self) -> tuple[Step, Answer[Any]]:
         own, watched = self.race.own, replace(self.budget, watch=self._watch)
         try:
-            own = own or self.race.plan_own(watched)
+            if not own:
+                self._watch()
+                own = self.race.plan_own(watched)
             self._expect(own.cost)
             return own, own.run(watched)
         except LimitError as error:
@@ -162,9 +164,11 @@ class _Heat:
         if cost.seconds > min(budget.remaining, PATIENCE if cost.guess else math.inf):
             self.rate, self.spare = _HOPELESS, budget.jobs - 1
             return
-        owed = min(_SHARE * cost.seconds - self._spent, budget.remaining - 2 * cost.seconds)
+        share = max(_SHARE * cost.seconds, 1.5 * _SHORTEST_TURN)
+        owed = min(share - self._spent, budget.remaining - 2 * cost.seconds)
         self.rate, self.earned = 0, self._spent + max(owed, 0)
-        self.overdue = time.monotonic() + max(owed, 0) + 2 * cost.seconds + _SHORTEST_TURN
+        self._watch()
+        self.overdue = time.monotonic() + 2 * cost.seconds + _SHORTEST_TURN
 
     def _watch(self) -> None:
         if threading.get_ident() != self.thread:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, ClassVar
 
-from orbitlift.exact.problem import Answer
+from orbitlift.exact.problem import Answer, Problem
 from orbitlift.exact.step import UNKNOWN, Cost, Step
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.child import Child
@@ -14,9 +15,11 @@ from orbitlift.runtime.child import Child
 INSTALL = 'install them with `pip install ".[solvers]"` in orbitlift\'s source folder'
 
 
+@dataclass(frozen=True, eq=False)
 class Rival(Step):
     """A step whose work an outside solver does in a child process. Nothing predicts its time."""
 
+    problem: Problem
     module: ClassVar[str]
 
     @classmethod
@@ -28,7 +31,11 @@ class Rival(Step):
         return UNKNOWN
 
     @abstractmethod
-    def start(self, budget: Budget) -> Child: ...
+    def call(self, memory: float) -> tuple[Any, ...]:
+        """A function and its arguments. Raises `ChildError` if the solver cannot take the model."""
+
+    def start(self, budget: Budget) -> Child:
+        return Child(*self.call(budget.memory), memory=budget.memory)
 
     @abstractmethod
     def answer(self, result: Any) -> Answer[Any]:

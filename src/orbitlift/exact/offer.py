@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Problem
+from orbitlift.exact.reduce.split import SPLIT
 from orbitlift.exact.refusals import Refusal
 from orbitlift.exact.step import Step
 from orbitlift.graph.semiring import MAX
@@ -19,8 +20,8 @@ from orbitlift.graph.semiring import MAX
 if TYPE_CHECKING:
     from orbitlift.exact.solve.outside.rival import Rival
 
-_HEAD_START, _SYMMETRIC_HEAD_START = 0.1, 1.5  # seconds of planning, beside a few passes
-_SECONDS_TO_START, _PASSES_TO_START = 0.2, 10  # an outside solver, and to write its input
+_HEAD_START, _SYMMETRIC_HEAD_START = 0.05, 1.5  # seconds of planning, beside a few passes
+_SECONDS_TO_START, _PASSES_TO_START = 0.3, 10  # an outside solver, and to write its input
 
 
 class _HeadStartOverError(Exception):
@@ -44,7 +45,9 @@ def _propose(problem: Problem, context: Context) -> Step | None:
             raise _HeadStartOverError
 
     def symmetric() -> bool:
-        return context.encoding(problem.model).is_highly_symmetric
+        """Symmetry is what defeats a counter. Bounds often cut through it."""
+        is_sum = problem.model.semiring is not MAX
+        return is_sum and context.encoding(problem.model).is_highly_symmetric
 
     own, watched = None, replace(context.budget, watch=None if context.whole else watch)
     try:
@@ -58,6 +61,8 @@ def _propose(problem: Problem, context: Context) -> Step | None:
         watched.watch = None
     if own and (own.cost.seconds < _SECONDS_TO_START + passes or not rivals()):
         return own
+    if problem.hidden is None and (parts := SPLIT.propose(problem, context)):
+        return parts  # each kind of part has a race of its own
     from orbitlift.exact.solve.outside.race import Race
 
     return Race(rivals(), context.others, own, symmetric())
