@@ -107,7 +107,9 @@ def _measure(job: Job, arguments: tuple, cap: float) -> Result:
 
 def _serve(pipe: Any, job: Job, arguments: tuple) -> None:
     os.setsid()
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # some solvers chatter
+    sys.stderr = os.fdopen(os.dup(2), "w", buffering=1)
+    for stream in (1, 2):  # some solvers chatter
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     times: list[float] = []
     try:
         call = job(*arguments)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import orbitlift as ol
-from benchmarks.families import grid, ground, rook
+from benchmarks.families import rook, sparse
 from benchmarks.harness import Bench, Result, figure, table
-from benchmarks.solvers import factor_graph, load_orbitlift
+from benchmarks.solvers import load_orbitlift
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.workers import largest_bundle, run_all
 
@@ -41,10 +41,6 @@ def _two_workers():
 
 def rooks(columns: int) -> ol.FactorGraph:
     return rook(ROWS, columns)
-
-
-def wide_grid(side: int) -> ol.FactorGraph:
-    return factor_graph(ground(grid, side))
 
 
 def in_pieces(
@@ -93,11 +89,11 @@ def _outlook(one: Result, empty: Result) -> str:
 def _compare(
     bench: Bench, title: str, family: Callable, sizes: range, **options
 ) -> tuple[str, Result]:
-    """The model grows until its sum takes a third of the cap on one thread."""
+    """The model grows until its sum takes a quarter of the cap on one thread."""
     for size in sizes:
         job = in_pieces, family, size, options
         one = bench.measure(f"{title.format(size)}, one thread", *job, 1, stretch=3)
-        if one.failure or one.seconds >= bench.cap / 3:
+        if one.failure or one.seconds >= bench.cap / 4:
             break
     threads = bench.measure("two threads", *job, 2, stretch=3)
     workers = bench.measure("two workers", *job, 1, True, stretch=3)
@@ -111,8 +107,8 @@ def run(bench: Bench) -> str:
     orbits, one = _compare(
         bench, f"Z of the rook's graph, {ROWS} x {{0}}", rooks, range(6, 14), method="orbits"
     )
-    title = "Z of a grid, {0} x {0}, in slices under 200 MB"
-    slices, _ = _compare(bench, title, wide_grid, range(21, 30), memory_limit="200M")
+    title = "Z of a sparse graph, {0} nodes, in slices under 200 MB"
+    slices, _ = _compare(bench, title, sparse, range(202, 280, 4), memory_limit="200M")
     empty = bench.measure("empty pieces", dispatch, stretch=5)
     return "\n\n".join(
         [orbits, slices, *([] if one.failure or empty.failure else [_outlook(one, empty)])]

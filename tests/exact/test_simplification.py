@@ -79,12 +79,15 @@ def test_marginals_from_pruned_parts_equal_brute_force(case):
 
 def test_a_wide_network_answers_from_its_narrow_parts():
     graph, rng = ol.FactorGraph(), np.random.default_rng(0)
-    priors, either = rng.random(50), np.array([[[9, 1], [6, 4]], [[6, 4], [6, 4]]]) / 10
-    graph.add_variables([*range(50), *itertools.combinations(range(50), 2)])
+    priors, pairs = rng.random(50), list(itertools.combinations(range(50), 2))
+    chances = dict(zip(pairs, rng.random((len(pairs), 2, 2)), strict=True))
+    graph.add_variables([*range(50), *pairs])
     for root, chance in enumerate(priors):
         graph.add_factor([root], [1 - chance, chance])
-    graph.add_factors([(*pair, pair) for pair in itertools.combinations(range(50), 2)], either)
-    plan, expected = ol.plan(graph), 0.4 - 0.3 * (1 - priors[3]) * (1 - priors[7])
+    for pair, chance in chances.items():
+        graph.add_factor([*pair, pair], np.stack([1 - chance, chance], axis=-1))
+    plan = ol.plan(graph)
+    expected = [1 - priors[3], priors[3]] @ chances[3, 7] @ [1 - priors[7], priors[7]]
     assert plan.log_partition() == pytest.approx(0, abs=1e-9)
     assert plan.marginals(only=[(3, 7)])[3, 7][1] == pytest.approx(expected)
     assert plan.method.startswith("prune")

@@ -131,7 +131,7 @@ class OrbitSum(Step, HoldsNative):
             terms = np.array(self.walk.sizes(found), object)
         else:
             terms = found.log_weights + (0 if semiring is MAX else found.log_sizes)
-        if self.rest:
+        if self.rest and len(terms):
             rests: Array = np.array(self.rest.totals(found.states, budget), semiring.dtype)
             terms = semiring.times(terms, rests)
         return found, terms

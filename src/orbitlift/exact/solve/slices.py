@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -24,28 +25,30 @@ from orbitlift.exact.solve.orders import Skeleton
 from orbitlift.exact.step import Cost, Effort, Step
 from orbitlift.graph.arrays import Array, ints
 from orbitlift.groups.encoding import Encoding
-from orbitlift.groups.walk import Walk
+from orbitlift.groups.walk import Representatives, Subtrees, Walk
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.display import counted
 
 _FEWEST, _PLENTY = 4, 256  # slices that keep threads busy, if the memory asks for none
-_NEARLY_FREE = 1.1  # the growth of the work that such slices may cause
+_NEARLY_FREE, _FOR_ROOM = 1.1, 1.5  # how the work may grow for those, and for the room of threads
 _LEAST_SECONDS = 0.02  # of one such slice
 _MOST_SLICES = 1e9
 _BYTES_TO_BUILD = 50  # for each cell of the model's own tables
-_ROOM = 0.7  # of the memory limit, for the tables of all threads
+_ROOM = 0.95  # of the memory limit
 
 
 @dataclass(frozen=True, eq=False)
 class Slices(OrbitSum):
     whole: Elimination
     """Its counters are among the variables here."""
+    threads: int
+    """So many slices fit in the memory at once, or more."""
     name = "slices"
 
     @property
     def cost(self) -> Cost:
         assert self.rest
-        return replace(super().cost, memory=PLANNED_THREADS * self.rest.cost.memory)
+        return replace(super().cost, memory=self.threads * self.rest.cost.memory, parallel=True)
 
     def describe(self) -> str:
         assert self.rest
@@ -67,6 +70,28 @@ class Slices(OrbitSum):
         )
 
 
+class _Ranges(Walk):
+    """All possible states, by their numbers. A range that is too long for one piece is halved."""
+
+    @property
+    def root(self) -> Array:
+        return np.array([[0, self.model.cards.prod(dtype=np.int64)]])
+
+    def run_piece(
+        self, subtrees: Subtrees, budget: Budget, most: float = math.inf, exact: bool = False
+    ) -> Representatives:
+        ((start, stop),) = subtrees.candidates
+        middle, is_long = (start + stop) // 2, stop - start > max(most, 1)
+        numbers = np.arange(start, start if is_long else stop)
+        states = ints(np.column_stack(np.unravel_index(numbers, self.model.cards)))
+        states = states[self.model.log_weights(states) > -np.inf]
+        halves, zeros = np.array([[start, middle], [middle, stop]]), np.zeros(len(states))
+        return Representatives(states, zeros, zeros, [], halves[: 2 * is_long], len(numbers), 0)
+
+    def sizes(self, found: Representatives) -> list[int]:
+        return [1] * len(found.states)
+
+
 def sliced(whole: Elimination, budget: Budget) -> Slices | None:
     """None if the tables are best left whole, or if no slices would finish within the limits."""
     at_best = Cost(
@@ -74,19 +99,18 @@ def sliced(whole: Elimination, budget: Budget) -> Slices | None:
     )
     if whole.problem.joints or whole.order.largest == math.inf or not may_finish(at_best, budget):
         return None
-    cuts, cut = _cuts(whole, budget), _Cut(ints([]), 1, whole)
-    if whole.cost.memory > budget.memory:
-        room = _ROOM * budget.memory / PLANNED_THREADS
-        if not (fitting := next((it for it in cuts if it.each.cost.memory <= room), None)):
-            return None
-        cut = fitting
-    needed = cut
+    cuts = chain([_Cut(ints([]), 1, whole)], _cuts(whole, budget))
+    needed = cut = next((it for it in cuts if it.each.cost.memory <= _ROOM * budget.memory), None)
+    if not (needed and cut):
+        return None
     for finer in cuts:
+        crowded = PLANNED_THREADS * cut.each.cost.memory > budget.memory
         too_fine = finer.slices > _PLENTY or finer.each.cost.seconds < _LEAST_SECONDS
-        if too_fine or finer.work > _NEARLY_FREE * needed.work:
+        growth = _FOR_ROOM if crowded and needed.slices > 1 else _NEARLY_FREE
+        if finer.work > growth * needed.work or (too_fine and not crowded):
             break
         cut = finer
-    if needed.slices == 1 and cut.slices < _FEWEST:
+    if whole.cost.memory <= budget.memory and (needed.slices > 1 or cut.slices < _FEWEST):
         return None
     step = _over(cut.variables, whole, budget)
     return step if may_finish(step.cost, budget) else None
@@ -130,6 +154,9 @@ def _over(cutset: Array, whole: Elimination, budget: Budget) -> Slices:
     problem = whole.problem.on(replace(model, constant=whole.problem.model.constant))
     rigid = Encoding(model.cards, False, ints(np.arange(model.size)), np.zeros((0, 4), np.int32))
     inner = model.restrict(np.arange(size)).support()
-    walk = Walk(inner, replace(rigid, cards=inner.cards)).expecting(inner.cards.prod(dtype=float))
+    walk = _Ranges(inner, replace(rigid, cards=inner.cards)).expecting(
+        inner.cards.prod(dtype=float)
+    )
     rest = Elimination.along(order, tables, problem, size, budget)
-    return Slices(problem, variables, rigid, walk, rest, whole)
+    threads = int(np.clip(budget.memory / rest.cost.memory, 1, PLANNED_THREADS))
+    return Slices(problem, variables, rigid, walk, rest, whole, threads)

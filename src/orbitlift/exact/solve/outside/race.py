@@ -143,7 +143,10 @@ class _Heat:
                 self._watch()
                 own = self.race.plan_own(watched)
             self._expect(own.cost)
-            return own, own.run(watched)
+            answer = own.run(watched)
+            if answer.bounds and self.budget.remaining > 0:  # it outgrew the memory
+                raise LimitError(answer.bounds.reason)
+            return own, answer
         except LimitError as error:
             raise self._go_on_alone(error, own) from None
         finally:
