@@ -74,6 +74,26 @@ def plot_solved(times: dict[str, dict[str, list[float]]], cap: float) -> Figure:
     return figure
 
 
+def plot_errors(curves: dict[str, list]) -> Figure:
+    """For each model, our rows and plain annealing's, of a time, an error and a width."""
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    for axes, (title, (own, plain)) in zip(
+        figure.subplots(1, len(curves)), curves.items(), strict=True
+    ):
+        axes.loglog(own[:, 0], own[:, 1], "o-", color="#0072b2", label="error of orbitlift")
+        axes.loglog(
+            own[:, 0], own[:, 2], "x--", color="#56b4e9", label="width of its certain bounds"
+        )
+        axes.loglog(
+            plain[:, 0], plain[:, 1], "s-", color="#d55e00", label="error of plain annealing"
+        )
+        axes.set(title=title, xlabel="seconds", ylabel="in log Z")
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.grid(alpha=0.3)
+    _add_legend(figure, 3)
+    return figure
+
+
 def _add_legend(figure: Figure, columns: int) -> None:
     lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
     figure.legend(handles=lines.values(), loc="outside lower center", ncols=columns, frameon=False)

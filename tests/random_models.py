@@ -225,3 +225,13 @@ def networks(draw):
     for v in rng.permutation(len(sketch.cards))[: rng.integers(2)].tolist():
         sketch.tables.append(([v], rng.normal(size=sketch.cards[v])))
     return sketch
+
+
+@st.composite
+def noisy(draw, models):
+    """Each weight is off by a little, as learned or rounded ones are."""
+    sketch, rng = draw(models), np.random.default_rng(draw(seeds))
+    size = draw(st.sampled_from([1e-8, 1e-3, 0.1]))
+    for factors in (sketch.tables, sketch.counts):
+        factors[:] = [(on, logs + size * rng.normal(size=np.shape(logs))) for on, logs in factors]
+    return sketch

@@ -3,6 +3,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "bindings/common.hpp"
+#include "sampling/annealing.hpp"
 #include "sampling/chain.hpp"
 
 namespace orbitlift {
@@ -22,8 +23,26 @@ nb::tuple advance(const Model& model, const StateGroup& group, const Rates& rate
                         to_array(std::move(piece.log_weights)), tallies, piece.work);
 }
 
+nb::tuple anneal_states(const Model& base, const Model& difference, const Input<double>& betas,
+                        std::uint64_t seed, const Input<int>& starts, nb::handle callback) {
+  const std::size_t size = base.cards.size();
+  if (!size || starts.size() % size || base.cards != difference.cards) {
+    throw nb::value_error("the models and the states do not fit each other");
+  }
+  std::vector<int> states = to_vector(starts);
+  const Span<int> rows{states.data(), states.data() + states.size()};
+  Poll poll = python_poll(callback);
+  Annealed result =
+      without_gil([&] { return anneal(base, difference, to_span(betas), seed, rows, poll); });
+  return nb::make_tuple(to_array(std::move(states), {starts.size() / size, size}),
+                        to_array(std::move(result.importance)), to_array(std::move(result.last)));
+}
+
 }  // namespace
 
-void bind_sampling(nb::module_ module) { module.def("advance", advance); }
+void bind_sampling(nb::module_ module) {
+  module.def("advance", advance);
+  module.def("anneal", anneal_states);
+}
 
 }  // namespace orbitlift

@@ -17,3 +17,13 @@ def advance(
     poll: Callable[[], None],
     /,
 ) -> tuple[Array, Array, list[tuple[int, int]], int]: ...
+def anneal(
+    base: Model,
+    difference: Model,
+    betas: Array,
+    seed: int,
+    starts: Array,
+    poll: Callable[[], None],
+    /,
+) -> tuple[Array, Array, Array]:
+    """The last states, the runs' log importance weights, and those states' log weights."""

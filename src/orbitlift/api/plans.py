@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from orbitlift.api.results import BestState, Marginals
+from orbitlift.api.results import BestState, Marginals, Only, Selection
 from orbitlift.errors import InputError, LimitError, ZeroWeightError
 from orbitlift.exact import planner
 from orbitlift.exact.context import Findings
 from orbitlift.exact.problem import Answer, Bounds, Problem
 from orbitlift.exact.step import Step
 from orbitlift.exact.strategies import METHODS, PLANNED
-from orbitlift.graph.arrays import Array, literals_of, starts
+from orbitlift.graph.arrays import Array, starts
 from orbitlift.graph.condition import Conditioned, condition
 from orbitlift.graph.factor_graph import (
     FactorGraph,
@@ -27,14 +27,12 @@ from orbitlift.graph.factor_graph import (
     projection_of,
     refuse_projection,
 )
-from orbitlift.graph.naming import Naming
 from orbitlift.graph.scales import Scale, log_ratio, require_precision
 from orbitlift.graph.semiring import INTEGERS, MAX, SUM, Semiring
 from orbitlift.runtime.budget import Budget, format_size, format_time
 from orbitlift.runtime.display import counted, html_text, scientific
 
 Query = Mapping[Any, Any] | Callable[[dict[Any, Any]], Any]
-Only = Hashable | Iterable[Hashable] | None
 
 _FORESEEABLE = 1e6  # seconds; longer estimates tell nothing
 _SECONDS_PER_STATE = 1e-8  # of brute force
@@ -134,11 +132,9 @@ class Plan:
     def marginals(self, *, only: Only = None) -> Marginals:
         """Every variable's distribution, or `only` some variables' and predicates'."""
         refuse_projection(self._hidden)
-        naming, variables, kind = self._naming, np.arange(self._model.size), _MARGINALS
-        if only is not None:
-            names, variables = naming.only(self._names_in(only))
-            wanted = np.bincount(variables, minlength=self._model.size) > 0
-            naming, kind = Naming(names), replace(kind, only=np.packbits(wanted).tobytes())
+        selection = Selection.of(self._naming, only)
+        marks = selection.marks
+        kind = replace(_MARGINALS, only=None if marks is None else np.packbits(marks).tobytes())
         with self._job() as budget:
             conditioned, answer = self._answer(kind, budget)
             self._memory.log_total = answer.total
@@ -146,11 +142,9 @@ class Plan:
         assert answer.beliefs
         cards = self._model.cards
         flat = conditioned.expand_marginals(answer.beliefs.variables, cards)
-        if only is not None:
-            flat, cards = flat[literals_of(variables, cards)], cards[variables]
         if len(cards):
             flat /= np.repeat(np.add.reduceat(flat, starts(cards)[:-1]), cards)
-        return Marginals(naming, flat)
+        return selection.table(flat)
 
     def mpe(self) -> BestState:
         """A most probable state, given the evidence."""
@@ -275,10 +269,6 @@ class Plan:
             return bool(holds(self._naming.decode(conditioned.expand(state))))
 
         return predicate.log_probability(walk, conditioned.scale, on_state, budget)
-
-    def _names_in(self, only: Any) -> Iterable[Hashable]:
-        several = isinstance(only, Iterable) and not isinstance(only, str)
-        return only if several and only not in self._naming.names else [only]
 
 
 def _stopped(bounds: Bounds, scale: Scale) -> LimitError:

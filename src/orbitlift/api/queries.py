@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, TypedDict, Unpack
 
-from orbitlift.api.plans import Only, Plan, Query
-from orbitlift.api.results import BestState, Marginals
+from orbitlift.api.plans import Plan, Query
+from orbitlift.api.results import BestState, Marginals, Only
 from orbitlift.graph.factor_graph import FactorGraph
 from orbitlift.runtime.budget import Budget, Progress
 from orbitlift.runtime.workers import checked

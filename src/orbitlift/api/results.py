@@ -14,6 +14,8 @@ from orbitlift.graph.variables import Variables
 from orbitlift.runtime import extras
 from orbitlift.runtime.display import brief, counted, html_table, plain, text_table
 
+Only = Hashable | Iterable[Hashable] | None
+
 
 class Marginals(Mapping[Any, Array]):
     """Maps each variable's name to an array of its values' probabilities, in the values' order."""
@@ -69,6 +71,33 @@ class Marginals(Mapping[Any, Array]):
             for position, name in enumerate(self)
         )
         return f"Marginals of {counted(len(self), 'variable')}", rows, len(self)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The variables whose marginals a user asked for."""
+
+    whole: Naming
+    chosen: tuple[Variables, Array] | None
+    """Their names and numbers, unless all are wanted."""
+
+    @classmethod
+    def of(cls, naming: Naming, only: Any) -> Selection:
+        several = isinstance(only, Iterable) and not isinstance(only, str)
+        names = only if several and only not in naming.names else [only]
+        return cls(naming, None if only is None else naming.only(names))
+
+    @property
+    def marks(self) -> Array | None:
+        return self.chosen and np.bincount(self.chosen[1], minlength=self.whole.size) > 0
+
+    def table(self, flat: Array) -> Marginals:
+        """From a number for each value of each of the model's variables."""
+        if self.chosen is None:
+            return Marginals(self.whole, flat)
+        return Marginals(
+            Naming(self.chosen[0]), flat[literals_of(self.chosen[1], self.whole.cards)]
+        )
 
 
 def listed_names(marginals: Marginals) -> Variables:

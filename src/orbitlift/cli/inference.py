@@ -7,13 +7,23 @@ from typing import TYPE_CHECKING, Annotated
 
 import orbitlift as ol
 from orbitlift.cli.declare import Option
-from orbitlift.cli.inputs import assignment, find_name, read
-from orbitlift.cli.options import Json, Solver, Source, Uai
-from orbitlift.cli.printing import finite, one_format, print_fields, print_joined, print_json
+from orbitlift.cli.inputs import assignment, read, selected
+from orbitlift.cli.options import Anytime, Json, Solver, Source, Uai
+from orbitlift.cli.printing import (
+    finite,
+    one_format,
+    print_fields,
+    print_joined,
+    print_json,
+    print_state,
+    print_uai_state,
+)
 from orbitlift.cli.terminal import progress_bar
+from orbitlift.errors import InputError
 from orbitlift.runtime.display import digits, plain, scientific
 
 if TYPE_CHECKING:
+    from orbitlift.cli.approximate import Approximately
     from orbitlift.formats.reading import Contents
 
 Query = Annotated[list[str], Option(metavar="NAME=VALUE", help="The event; repeat it for `and`.")]
@@ -37,9 +47,25 @@ def _planned(source: Source, solver: Solver) -> Iterator[tuple["Contents", "ol.P
         )
 
 
-def pr(source: Source, solver: Solver, json: Json = False, uai: Uai = False) -> None:
-    """The total weight of the states that agree with the evidence."""
+def _approximately(
+    source: Source, solver: Solver, anytime: Anytime, json: bool, uai: bool = False
+) -> "Approximately | None":
     one_format(json=json, uai=uai)
+    if not anytime.approximate:
+        if anytime.seed is not None:
+            raise InputError("--seed is for --approximate; exact answers need none")
+        return None
+    from orbitlift.cli.approximate import Approximately
+
+    return Approximately(source, solver, anytime.seed, json, uai)
+
+
+def pr(
+    source: Source, solver: Solver, anytime: Anytime, json: Json = False, uai: Uai = False
+) -> None:
+    """The total weight of the states that agree with the evidence."""
+    if approximately := _approximately(source, solver, anytime, json, uai):
+        return approximately.pr()
     with _planned(source, solver) as (_, plan):
         log_z = float(plan.log_partition())
     log10_z = log_z / math.log(10)
@@ -52,8 +78,12 @@ def pr(source: Source, solver: Solver, json: Json = False, uai: Uai = False) -> 
         print_fields(("Z", scientific(log_z)), *logs, ("method", plan.method))
 
 
-def prob(query: Query, source: Source, solver: Solver, json: Json = False) -> None:
+def prob(
+    query: Query, source: Source, solver: Solver, anytime: Anytime, json: Json = False
+) -> None:
     """The probability of a query, given the evidence."""
+    if approximately := _approximately(source, solver, anytime, json):
+        return approximately.prob(query)
     with _planned(source, solver) as (contents, plan):
         log_p = float(plan.log_probability(assignment(contents.model, "--query", query)))
     if json:
@@ -63,37 +93,40 @@ def prob(query: Query, source: Source, solver: Solver, json: Json = False) -> No
 
 
 def mar(
-    source: Source, solver: Solver, only: Only = None, json: Json = False, uai: Uai = False
+    source: Source,
+    solver: Solver,
+    anytime: Anytime,
+    only: Only = None,
+    json: Json = False,
+    uai: Uai = False,
 ) -> None:
     """Every variable's marginal distribution."""
     from orbitlift.api.results import listed_names
     from orbitlift.cli.marginals import print_as_json, print_as_table, print_as_uai
 
-    one_format(json=json, uai=uai)
+    if approximately := _approximately(source, solver, anytime, json, uai):
+        return approximately.mar(only)
     with _planned(source, solver) as (contents, plan):
-        found = [(find_name(contents.model, text), text) for text in only or ()]
-        marginals = plan.marginals(
-            only=[text if name is None else name for name, text in found] or None
-        )
+        marginals = plan.marginals(only=selected(contents.model, only))
     show = print_as_json if json else print_as_uai if uai else print_as_table
     show(listed_names(marginals), marginals)
 
 
-def mpe(source: Source, solver: Solver, json: Json = False, uai: Uai = False) -> None:
+def mpe(
+    source: Source, solver: Solver, anytime: Anytime, json: Json = False, uai: Uai = False
+) -> None:
     """A most probable state."""
-    one_format(json=json, uai=uai)
+    if approximately := _approximately(source, solver, anytime, json, uai):
+        return approximately.mpe()
     with _planned(source, solver) as (contents, plan):
         best = plan.mpe()
     if json:
         print_json(state=best.state, log_weight=best.log_weight)
     elif uai:
-        numbers = [contents.model.values(name).index(x) for name, x in best.state.items()]
-        print("MPE")
-        print_joined(map(str, [len(numbers), *numbers]), " ")
+        print_uai_state(contents.model, best.state)
     else:
-        print(f"log weight  {best.log_weight:.12g}\n")
-        rows = ((plain(name), plain(value)) for name, value in best.state.items())
-        print_fields(("variable", "value"), *rows)
+        print(f"log weight  {best.log_weight:.12g}")
+        print_state(best.state)
 
 
 def count(

@@ -152,3 +152,9 @@ def _spellings(text: str) -> list[str | int]:
     accented = [unicodedata.normalize(form, text.strip()) for form in ("NFC", "NFD")]
     number = [int(text)] if re.fullmatch(r" *[+-]?[0-9]{1,18} *", text) else []
     return [text, text.strip(), *accented, *number]
+
+
+def selected(model: ol.FactorGraph, texts: list[str] | None) -> list[Hashable] | None:
+    """What `--only` names. A text that is no variable may be a predicate."""
+    found = [(find_name(model, text), text) for text in texts or ()]
+    return [text if name is None else name for name, text in found] or None

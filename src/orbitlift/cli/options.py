@@ -56,3 +56,14 @@ class Solver(Limits):
         Option(help="auto takes the cheapest plan; native uses no outside solver."),
     ] = "auto"
     scheduler: Scheduler = None
+
+
+@dataclass(frozen=True)
+class Anytime:
+    """Whether an approximate answer will do."""
+
+    approximate: Annotated[
+        bool,
+        Option("--approximate", help="The best answer within the time limit, 20 s by default."),
+    ] = False
+    seed: Annotated[int | None, Option(metavar="N", help="For the draws of --approximate.")] = None

@@ -7,10 +7,13 @@ import math
 import sys
 from collections.abc import Iterable
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from orbitlift.errors import InputError
-from orbitlift.runtime.display import aligned
+from orbitlift.runtime.display import aligned, plain
+
+if TYPE_CHECKING:
+    from orbitlift import FactorGraph
 
 
 def one_format(**asked: bool) -> None:
@@ -29,6 +32,17 @@ def print_json(**fields: Any) -> None:
 
 def print_fields(*rows: tuple[str, str]) -> None:
     print_joined(aligned(rows))
+
+
+def print_state(state: dict[Any, Any]) -> None:
+    print()
+    print_fields(("variable", "value"), *((plain(name), plain(x)) for name, x in state.items()))
+
+
+def print_uai_state(model: FactorGraph, state: dict[Any, Any]) -> None:
+    numbers = [model.values(name).index(x) for name, x in state.items()]
+    print("MPE")
+    print_joined(map(str, [len(numbers), *numbers]), " ")
 
 
 def print_joined(pieces: Iterable[str], separator: str = "\n", end: str = "\n") -> None:

@@ -29,7 +29,7 @@ class _HeadStartOverError(Exception):
 
 
 def _propose(problem: Problem, context: Context) -> Step | None:
-    if context.tentative or context.rivalled or context.patience is not None:
+    if context.tentative or context.rivalled:
         return None
     assert context.others
     suited, began = cache(partial(_suited, problem)), time.monotonic()
@@ -40,6 +40,7 @@ def _propose(problem: Problem, context: Context) -> Step | None:
         return [rival for rival in suited() if rival.is_installed()]
 
     def watch() -> None:
+        context.budget.poll()
         late = time.monotonic() - began - passes / 3
         if late > _HEAD_START and rivals() and (late > _SYMMETRIC_HEAD_START or not symmetric()):
             raise _HeadStartOverError
@@ -49,7 +50,10 @@ def _propose(problem: Problem, context: Context) -> Step | None:
         is_sum = problem.model.semiring is not MAX
         return is_sum and context.encoding(problem.model).is_highly_symmetric
 
-    own, watched = None, replace(context.budget, watch=None if context.whole else watch)
+    own, watched = (
+        None,
+        replace(context.budget, watch=context.budget.poll if context.whole else watch),
+    )
     try:
         own = context.others(watched)
     except _HeadStartOverError:

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from orbitlift.errors import LimitError
 from orbitlift.exact.context import Context
 from orbitlift.exact.step import UNKNOWN, Cost, Step
-from orbitlift.runtime.budget import PATIENCE, Budget, format_size, format_time
+from orbitlift.runtime.budget import APPROXIMATE, PATIENCE, Budget, format_size, format_time
 
-ADVICE = "Raise the limits, give more evidence, or use `sample` for an approximate answer"
+ADVICE = f"Raise the limits, give more evidence, or {APPROXIMATE}"
 
 _MUCH_MEMORY = 2**24
 _CLUSTER_WORKERS = 1000  # a cluster may grow, so its size when planning says little
@@ -33,16 +33,16 @@ def allows(cost: Cost, context: Context) -> bool:
 
 def may_finish(cost: Cost, budget: Budget) -> bool:
     """Stricter than `allows`, which also admits a sum for the bound that a part of it gives."""
-    most = _ROUGHNESS * (budget.seconds or PATIENCE) * _workers(cost, budget)
+    most = _ROUGHNESS * (budget.seconds or PATIENCE) * workers_for(cost, budget)
     return cost.memory <= budget.memory and cost.seconds <= most
 
 
-def _workers(cost: Cost, budget: Budget) -> int:
+def workers_for(cost: Cost, budget: Budget) -> int:
     return 1 if not cost.parallel else _CLUSTER_WORKERS if budget.scheduler else budget.jobs
 
 
 def _most_seconds(cost: Cost, context: Context) -> float:
-    budget, workers = context.budget, _workers(cost, context.budget)
+    budget, workers = context.budget, workers_for(cost, context.budget)
     if context.patience is not None:
         return context.patience
     if budget.seconds is None:

@@ -23,6 +23,8 @@ Poll = Callable[[], None]
 PATIENCE = 600.0
 """Without a time limit, a job is refused if it is estimated to take more seconds than this."""
 
+APPROXIMATE = "use `--approximate` (in Python, `estimate`) or `sample` for an approximate answer"
+
 _UNITS = "BKMGT"
 
 
@@ -71,6 +73,10 @@ class Budget:
         """The same limits for a job that begins now."""
         return replace(self, started=time.monotonic())
 
+    def until(self, seconds: float) -> Budget:
+        """The same job, for a part of it that must end within `seconds` from now."""
+        return replace(self, seconds=self.elapsed + min(seconds, self.remaining))
+
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self.started
@@ -87,8 +93,7 @@ class Budget:
             self.watch()
         if self.remaining <= 0:
             raise LimitError(
-                f"the time limit of {self.seconds:g} s ran out; "
-                "raise it, or use `sample` for an approximate answer"
+                f"the time limit of {self.seconds:g} s ran out; raise it, or {APPROXIMATE}"
             )
 
     def reserve(self, size: float, purpose: str) -> None:

@@ -68,28 +68,39 @@ def _gauged(model: Model, poll: Poll) -> Model | None:
     if _distinct_tables(model) < 2 or largest > _LARGEST:
         return None
     slack = max(_ROUNDING * largest, _TOLERANCE / model.terms)
-    first, factors = starts(model.cards), list[Factors](model.counts)
-    own, shapes_left = np.zeros(first[-1]), 0
+    moved, degrees, factors = regauged(model, poll), model.degrees, list[Factors](model.counts)
+    shapes_left = 0
+    for batch in moved.tables:
+        is_own = len(batch.shape) == 1
+        own_slack = slack * degrees[batch.scopes].mean() if is_own else slack
+        factors.append(replace(batch, weights=_tied(batch.weights, own_slack)))
+        if not is_own:
+            shapes_left += len(np.unique(row_keys(np.sort(flat_rows(factors[-1].weights)))))
+        if 2 * shapes_left > _distinct_tables(model):
+            return None
+    result = normalize(moved.having(factors), poll=poll)
+    return result if 2 * _distinct_tables(result) <= _distinct_tables(model) else None
+
+
+def regauged(model: Model, poll: Poll) -> Model:
+    """The same weights, with all that depends on one variable in a table of that variable's own."""
+    first, factors, constants = starts(model.cards), list[Factors](model.counts), []
+    own = np.zeros(first[-1])
     for batch in model.tables:
         poll()
         rests, parts = _projected(batch.weights)
         if len(batch.shape) > 1:
-            factors.append(replace(batch, weights=_tied(rests, slack)))
-            shapes_left += len(np.unique(row_keys(np.sort(flat_rows(factors[-1].weights)))))
+            factors.append(replace(batch, weights=rests))
         for variables, part in zip(batch.scopes.T, parts, strict=True):
             literals = first[variables, None] + np.arange(part.shape[1])
             own += np.bincount(literals.ravel(), part[batch.which].ravel(), len(own))
-    if 2 * shapes_left > _distinct_tables(model):
-        return None
-    constants, degrees = [], model.degrees
     for variables in runs(model.cards):
         weights = own[first[variables, None] + np.arange(model.cards[variables[0]])]
         tops = np.nan_to_num(weights.max(axis=1), neginf=0)
-        weights = _tied(weights - tops[:, None], slack * degrees[variables].mean())
-        factors.append(TableFactors(weights, ints(range(len(tops))), ints(variables[:, None])))
+        which = ints(range(len(tops)))
+        factors.append(TableFactors(weights - tops[:, None], which, ints(variables[:, None])))
         constants += tops.tolist()
-    result = normalize(model.having(factors, *constants), poll=poll)
-    return result if 2 * _distinct_tables(result) <= _distinct_tables(model) else None
+    return model.having(factors, *constants)
 
 
 def _projected(tables: Array) -> tuple[Array, list[Array]]:

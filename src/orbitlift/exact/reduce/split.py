@@ -107,9 +107,9 @@ def _find_parts(model: Model, context: Context) -> list[Part]:
     """The wide components by kind, and all narrow ones as one part. None unless that is a gain."""
     if not components(model.size, (batch.scopes for batch in model.factors)).any():
         return []
-    skeleton = tables_of(model, context).skeleton.native
-    joined = _native.structure.find_components(skeleton)  # with the counters, which come last
-    order, _ = _native.elimination.find_order(skeleton, 0, _NARROW, 0, 0, context.budget.poll)
+    skeleton = tables_of(model, context).skeleton
+    joined = _native.structure.find_components(skeleton.native)  # counters come last
+    order = skeleton.narrow_part(_NARROW, context.budget.poll)
     wide = np.bincount(joined) > np.bincount(joined[order], minlength=joined.max() + 1)
     if not wide.any():
         return []

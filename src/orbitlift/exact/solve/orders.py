@@ -12,7 +12,7 @@ from orbitlift import _native
 from orbitlift.graph.arrays import Array, ints
 from orbitlift.graph.factors import Model, TableFactors
 from orbitlift.graph.native import native_model
-from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.budget import Budget, Poll
 
 MOST_CELLS = 2.0**31 - 1  # of one table, whose cells native code numbers with an int
 _MOST_SLICED_CELLS = 2.0**42
@@ -74,6 +74,10 @@ class Skeleton:
         if (key := (given, repeats, work)) not in self._orders:
             self._orders[key] = self._find(*key, budget)
         return self._orders[key]
+
+    def narrow_part(self, most_cells: float, poll: Poll) -> Array:
+        """An order of the variables that can go before some table has to outgrow `most_cells`."""
+        return _native.elimination.find_order(self.native, 0, most_cells, 0, 0, poll)[0]
 
     def schedule(
         self, variables: Array, given: int, lanes: int, budget: Budget

@@ -25,7 +25,7 @@ from orbitlift.exact.step import UNKNOWN, Cost, Effort, Step
 from orbitlift.graph.arrays import Array
 from orbitlift.graph.native import SECONDS_PER_WORK, native_model
 from orbitlift.groups.encoding import Encoding
-from orbitlift.runtime.budget import PATIENCE, Budget, Poll, format_time
+from orbitlift.runtime.budget import APPROXIMATE, PATIENCE, Budget, Poll, format_time
 from orbitlift.runtime.display import counted
 
 _SOLVERS = {
@@ -170,7 +170,7 @@ class _Watch:
             if left > 10 * PATIENCE:
                 raise LimitError(
                     f"search has stalled at {_percent(share)} after {format_time(budget.elapsed)}; "
-                    "set a time limit to let it go on, or use `sample` for an approximate answer"
+                    f"set a time limit to let it go on, or {APPROXIMATE}"
                 )
             self.checked_at, self.share = budget.elapsed, share
 

@@ -176,6 +176,7 @@ class _Heat:
     def _watch(self) -> None:
         if threading.get_ident() != self.thread:
             return
+        self.budget.poll()
         now = time.monotonic()
         self.earned += (_OVERDUE if now > self.overdue else self.rate) * (now - self.polled)
         self._let_run(self.spare)

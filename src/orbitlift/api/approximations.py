@@ -1,0 +1,108 @@
+"""What `estimate` returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from orbitlift.api.results import Marginals
+from orbitlift.runtime.display import aligned, counted, html_text
+
+_SOURCES = {"estimate": "answer from", "lower": "lower bound from", "upper": "upper bound from"}
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """An answer that may be approximate. What was not asked for, or is not known, is None.
+
+    An error is a standard error, and is None if the draws cannot be trusted to give one. The
+    lower and upper bounds are certain.
+    """
+
+    exact: bool
+    """Whether exact inference finished. The errors are then zero, and the bounds meet."""
+    method: str
+    relaxed: dict[str, str] = field(default_factory=dict)
+    """Where the `estimate` and the `lower` and `upper` bounds came from."""
+    interrupted: bool = False
+    log_z: float | None = None
+    log_z_error: float | None = None
+    log_z_lower: float | None = None
+    log_z_upper: float | None = None
+    probability: float | None = None
+    log_probability: float | None = None
+    probability_error: float | None = None
+    probability_lower: float | None = None
+    probability_upper: float | None = None
+    marginals: Marginals | None = None
+    errors: Marginals | None = None
+    state: dict[Any, Any] | None = None
+    log_weight: float | None = None
+    log_weight_upper: float | None = None
+
+    def __repr__(self) -> str:
+        return "\n".join(aligned(list(summary(self))))
+
+    def _repr_html_(self) -> str:
+        return html_text("Estimate", repr(self))
+
+
+def summary(found: Estimate) -> Iterator[tuple[str, str]]:
+    """Rows of a label and a text, in which estimates and certain bounds never share a row."""
+    if found.log_z_lower is not None:
+        yield from _rows(
+            "log Z",
+            found.log_z,
+            found.log_z_error,
+            found.log_z_lower,
+            found.log_z_upper,
+            found.exact,
+        )
+    elif found.probability_lower is not None:
+        bounds = found.probability_lower, found.probability_upper
+        yield from _rows(
+            "probability", found.probability, found.probability_error, *bounds, found.exact
+        )
+    elif found.log_weight_upper is not None:
+        yield "log weight", "unknown" if found.log_weight is None else f"{found.log_weight:.12g}"
+        yield "best there is", f"certainly at most {_outward(found.log_weight_upper, 1)}"
+    elif found.marginals is None:
+        yield "marginals", "unknown"
+        yield "log Z", f"certainly at most {_outward(found.log_z_upper, 1)}"
+    else:
+        errors = (
+            "no standard errors"
+            if found.errors is None
+            else f"standard errors up to {found.errors.to_numpy().max(initial=0):.2g}"
+        )
+        variables = counted(len(found.marginals), "variable")
+        yield (
+            "marginals",
+            f"of {variables}" if found.exact else f"estimates for {variables}, with {errors}",
+        )
+    yield "method", f"exact, by {found.method}" if found.exact else found.method
+    yield from ((_SOURCES[role], source) for role, source in found.relaxed.items())
+
+
+def _rows(
+    name: str, value: float | None, error: float | None, lower: float, upper: Any, exact: bool
+) -> Iterator[tuple[str, str]]:
+    if exact:
+        yield name, f"{value:.12g}"
+        return
+    spread = "no standard error" if error is None else f"standard error {error:.2g}"
+    yield f"{name}, estimate", "unknown" if value is None else f"{value:.10g} ({spread})"
+    between = (
+        f"at most {_outward(upper, 1)}"
+        if lower == -math.inf
+        else f"from {_outward(lower, -1)} to {_outward(upper, 1)}"
+    )
+    yield f"{name}, certain", between
+
+
+def _outward(bound: Any, side: int) -> str:
+    """Twelve digits, rounded away from what the bound holds."""
+    text = f"{bound:.12g}"
+    return f"{bound + side * abs(bound) * 1e-11:.12g}" if side * (bound - float(text)) > 0 else text

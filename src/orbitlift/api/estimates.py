@@ -1,0 +1,267 @@
+"""The best answer within a time limit: exact if that fits, and otherwise bounds and an estimate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from orbitlift.api.approximations import Estimate
+from orbitlift.api.plans import Plan
+from orbitlift.api.queries import Evidence
+from orbitlift.api.results import Only, Selection
+from orbitlift.errors import InputError, LimitError, ZeroWeightError, note
+from orbitlift.estimation.estimator import Estimator, Finding
+from orbitlift.exact.problem import Problem
+from orbitlift.exact.refusals import workers_for
+from orbitlift.exact.step import Step
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.condition import condition
+from orbitlift.graph.factor_graph import FactorGraph, model_of, naming_of
+from orbitlift.graph.semiring import MAX, SUM
+from orbitlift.runtime.budget import Budget, Progress
+from orbitlift.runtime.workers import checked
+
+SECONDS = 20.0
+# The shares of the time after which an exact attempt is given up: while it plans, if nothing
+# foretells its time, and if it was expected to finish.
+_PLANNING, _UNFORESEEN, _EXPECTED = 0.2, 0.5, 0.85
+_HOPE = 1.3  # times the time left, which the estimate of a plan may be
+
+
+def estimate(
+    model: FactorGraph,
+    evidence: Evidence = None,
+    *,
+    query: Mapping[Any, Any] | None = None,
+    marginals: bool = False,
+    only: Only = None,
+    mpe: bool = False,
+    seed: int | None = None,
+    method: str = "auto",
+    time_limit: float | None = SECONDS,
+    memory_limit: float | str | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+) -> Estimate:
+    """The best answer within the time limit. Ctrl-C ends the work early, and keeps what it found.
+
+    It is about log Z, unless it is asked for one of these:
+
+    Args:
+        query: The probability of these observations.
+        marginals: Every variable's distribution, or `only` some.
+        mpe: A state of high weight.
+
+    `method` is for the exact attempt, and the other options are those of `plan`.
+    """
+    marginals = marginals or only is not None
+    if (query is not None) + bool(marginals) + bool(mpe) > 1:
+        raise InputError("ask for only one of a query, marginals and mpe")
+    if callable(query):
+        raise InputError("an estimate takes observations for a query, not a function")
+    if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"the seed must be a whole number from 0 up, not {seed!r}")
+    seconds = SECONDS if time_limit is None else time_limit
+    budget = checked(Budget.of(seconds, memory_limit, jobs, scheduler, progress))
+    if budget.seconds == math.inf:
+        raise InputError("an estimate needs a finite time limit")
+    job = _Job(model, evidence, method, budget, np.random.default_rng(seed))
+    if query is not None:
+        return job.probability(query)
+    return job.marginals(only) if marginals else job.mpe() if mpe else job.log_partition()
+
+
+class _Attempt(Plan):
+    """A plan that gives up in time for an estimate, and does not start what it cannot finish."""
+
+    def __init__(self, graph: FactorGraph, evidence: Evidence, method: str, budget: Budget) -> None:
+        super().__init__(graph, evidence, method, replace(budget, watch=self._watch))
+        self._whole, self._seconds = budget, budget.seconds or SECONDS
+        self._end = _EXPECTED * self._seconds
+
+    def _watch(self) -> None:
+        if self._whole.elapsed > self._end:
+            raise LimitError("the exact attempt has had its time")
+
+    def _plan(self, *arguments: Any, **options: Any) -> Step:
+        whole, last = self._whole, _EXPECTED * self._seconds
+        self._end = min(whole.elapsed + _PLANNING * self._seconds, last)
+        patience = _HOPE * (last - whole.elapsed)
+        step = super()._plan(*arguments, **options, patience=patience * whole.jobs)
+        cost = step.cost
+        if cost.seconds / workers_for(cost, whole) <= patience:
+            self._end = last
+        elif any(each.name == "race" for _, each in step.outline()):
+            self._end = _UNFORESEEN * self._seconds
+        else:
+            raise LimitError("the exact plan would not finish")
+        return step
+
+
+class _Job:
+    def __init__(
+        self,
+        graph: FactorGraph,
+        evidence: Evidence,
+        method: str,
+        budget: Budget,
+        rng: np.random.Generator,
+    ) -> None:
+        self.naming, self.model = naming_of(graph), model_of(graph)
+        self.observed, self.budget, self.rng = self.naming.encode(evidence), budget, rng
+        self.plan, self.interrupted = _Attempt(graph, evidence, method, budget), False
+
+    def log_partition(self) -> Estimate:
+        if (log_z := self._exactly(self.plan.log_partition)) is not None:
+            return self._exact(log_z=log_z, log_z_error=0.0, log_z_lower=log_z, log_z_upper=log_z)
+        found = self._improved("log Z", self._estimator(self.observed))
+        return self._approximate(
+            found,
+            log_z=found.value,
+            log_z_error=found.error,
+            log_z_lower=found.lower.value,
+            log_z_upper=found.upper.value,
+        )
+
+    def probability(self, query: Mapping[Any, Any]) -> Estimate:
+        """The ratio of two totals, each with its own bounds and its own draws."""
+        wanted, observed = self.naming.encode(query), self.observed
+        if (log := self._exactly(lambda: self.plan.log_probability(query))) is not None:
+            return self._exact(**_chances(log, 0.0, log, log))
+        is_implied = ((wanted < 0) | (wanted == observed)).all()
+        if is_implied or ((wanted >= 0) & (observed >= 0) & (wanted != observed)).any():
+            log = 0.0 if is_implied else -math.inf  # if there is any possible state
+            found = self._possible(self._improved("log Z", self._estimator(observed)))
+            return self._approximate(replace(found, error=0.0), **_chances(log, 0.0, log, log))
+        both = [
+            self._estimator(each, share=0.5) for each in (observed, np.maximum(wanted, observed))
+        ]
+        whole, part = self._possible(self._improved("log Z", *both)), both[1].finding()
+        lower = min(part.lower.value - whole.upper.value, 0)
+        upper = (
+            min(part.upper.value - whole.lower.value, 0)
+            if part.upper.value > -math.inf
+            else -math.inf
+        )
+        log = error = None
+        if whole.value is not None and part.value is not None:
+            log = min(max(part.value - whole.value, lower), upper)
+        if log is not None and whole.error is not None and part.error is not None:
+            error = math.hypot(whole.error, part.error)
+        return self._approximate(
+            replace(whole, value=log, error=error), **_chances(log, error, lower, upper)
+        )
+
+    def marginals(self, only: Only) -> Estimate:
+        selection = Selection.of(self.naming, only)
+        if (exact := self._exactly(lambda: self.plan.marginals(only=only))) is not None:
+            zeros = selection.table(np.zeros(self.model.cards.sum()))
+            return self._exact(marginals=exact, errors=zeros)
+        estimator = self._estimator(self.observed, marginals=True, only=selection.marks)
+        found = self._possible(self._improved("log Z", estimator))
+        means, errors = (
+            None if it is None else selection.table(it)
+            for it in estimator.marginals(self.model.cards)
+        )
+        found = replace(found, error=None if errors is None else 0.0)
+        return self._approximate(
+            found, marginals=means, errors=errors, log_z_upper=found.upper.value
+        )
+
+    def mpe(self) -> Estimate:
+        if best := self._exactly(self.plan.mpe):
+            weight = best.log_weight
+            return self._exact(state=best.state, log_weight=weight, log_weight_upper=weight)
+        estimator = self._estimator(self.observed, states=True)
+        found = replace(self._possible(self._improved("the best log weight", estimator)), error=0.0)
+        if (state := estimator.state()) is None:
+            return self._approximate(found, log_weight_upper=found.upper.value)
+        weight = float(self.model.log_weights(state))
+        upper = max(found.upper.value, weight)
+        return self._approximate(
+            found, state=self.naming.decode(state), log_weight=weight, log_weight_upper=upper
+        )
+
+    def _exactly(self, answer: Callable[[], Any]) -> Any:
+        try:
+            return answer()
+        except LimitError:
+            return None
+        except KeyboardInterrupt:
+            self.interrupted = True
+            return None
+
+    def _estimator(
+        self,
+        observed: Array,
+        share: float = 1,
+        only: Array | None = None,
+        marginals: bool = False,
+        states: bool = False,
+    ) -> Estimator:
+        given = condition(self.model, observed)
+        model = replace(given.model, semiring=MAX if states else SUM)
+        problem = Problem(model, marginals, states, only=None if only is None else only[given.free])
+        return Estimator(given, problem, self.budget, self.rng, share)
+
+    def _improved(self, subject: str, *estimators: Estimator) -> Finding:
+        """Lets them work in turns until the time is up, and returns what the first has found."""
+        going, budget = [] if self.interrupted else list(estimators), self.budget
+        try:
+            while going:
+                if not (due := min(going, key=lambda it: it.spent)).advance():
+                    going.remove(due)
+                if budget.progress:
+                    found, done = (
+                        estimators[0].finding(),
+                        budget.elapsed / (budget.seconds or SECONDS),
+                    )
+                    bounds = f"{found.lower.value:.8g} <= {subject} <= {found.upper.value:.8g}"
+                    budget.report(bounds, min(done, 1))
+        except KeyboardInterrupt:
+            self.interrupted = True
+        return estimators[0].finding()
+
+    def _possible(self, found: Finding) -> Finding:
+        if found.upper.value == -math.inf:
+            raise ZeroWeightError
+        return found
+
+    def _exact(self, **answer: Any) -> Estimate:
+        return Estimate(exact=True, method=self.plan.method, **answer)
+
+    def _approximate(self, found: Finding, **answer: Any) -> Estimate:
+        if self.interrupted:
+            note("interrupted; this is the best answer so far")
+        if found.value is None:
+            note("no possible state was found, so there is only an upper bound")
+        elif found.error is None:
+            note(
+                "the weights of the draws are too uneven, or too few, for a standard error; "
+                "the estimate may be far off, and a longer time limit may help"
+            )
+        sources = {
+            "estimate": found.source,
+            "lower": found.lower.source,
+            "upper": found.upper.source,
+        }
+        return Estimate(
+            False, "approximate", relaxed=sources, interrupted=self.interrupted, **answer
+        )
+
+
+def _chances(log: float | None, error: float | None, lower: float, upper: float) -> dict[str, Any]:
+    """From the log of a probability, that log's error, and its bounds."""
+    return {
+        "log_probability": log,
+        "probability": None if log is None else math.exp(log),
+        "probability_error": None if log is None or error is None else error * math.exp(log),
+        "probability_lower": math.exp(lower),
+        "probability_upper": max(math.exp(upper), math.ulp(0) * (upper > lower)),
+    }

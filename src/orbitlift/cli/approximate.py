@@ -1,0 +1,108 @@
+"""The commands of inference under `--approximate`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import orbitlift as ol
+from orbitlift.api.approximations import summary
+from orbitlift.api.results import listed_names
+from orbitlift.cli.inputs import assignment, load, selected
+from orbitlift.cli.marginals import print_as_table, print_as_uai
+from orbitlift.cli.options import Solver, Source
+from orbitlift.cli.printing import finite, print_fields, print_json, print_state, print_uai_state
+from orbitlift.cli.terminal import progress_bar, tell
+from orbitlift.runtime.display import plain
+
+
+class Approximately:
+    def __init__(
+        self, source: Source, solver: Solver, seed: int | None, json: bool, uai: bool
+    ) -> None:
+        self.source, self.options = source, {**vars(solver), "seed": seed}
+        self.json, self.uai = json, uai
+
+    def pr(self) -> None:
+        with self._estimated(lambda model: {}) as (_, found):
+            log10_z = None if found.log_z is None else found.log_z / math.log(10)
+            if self.json:
+                self._print_json(
+                    found, "log_z", "log_z_error", "log_z_lower", "log_z_upper", log10_z=log10_z
+                )
+            elif self.uai and log10_z is not None:
+                print(f"PR\n{log10_z!r}")
+
+    def prob(self, query: list[str]) -> None:
+        with self._estimated(lambda model: {"query": assignment(model, "--query", query)}) as (
+            _,
+            found,
+        ):
+            if self.json:
+                details = (f"probability_{part}" for part in ("error", "lower", "upper"))
+                self._print_json(found, "probability", "log_probability", *details)
+
+    def mar(self, only: list[str] | None) -> None:
+        with self._estimated(lambda model: {"marginals": True, "only": selected(model, only)}) as (
+            _,
+            found,
+        ):
+            means, errors = found.marginals, found.errors
+            if self.json:
+                self._print_json(
+                    found, "log_z_upper", marginals=_lists(means), errors=_lists(errors)
+                )
+            elif means is not None and self.uai:
+                print_as_uai(listed_names(means), means)
+            elif means is not None:
+                print()
+                _print_with_errors(means, errors) if errors and not found.exact else print_as_table(
+                    listed_names(means), means
+                )
+
+    def mpe(self) -> None:
+        with self._estimated(lambda model: {"mpe": True}) as (model, found):
+            if self.json:
+                self._print_json(found, "state", "log_weight", "log_weight_upper")
+            elif found.state is not None:
+                print_uai_state(model, found.state) if self.uai else print_state(found.state)
+
+    @contextmanager
+    def _estimated(
+        self, question: Callable[[ol.FactorGraph], dict[str, Any]]
+    ) -> Iterator[tuple[ol.FactorGraph, ol.Estimate]]:
+        """Prints the summary, to standard error if the result format has no room for it."""
+        with progress_bar() as progress:
+            model, evidence = load(self.source)
+            found = ol.estimate(
+                model, evidence, **question(model), **self.options, progress=progress
+            )
+        if self.uai:
+            tell(found)
+        elif not self.json:
+            print_fields(*summary(found))
+        yield model, found
+        if found.interrupted:
+            raise KeyboardInterrupt
+
+    def _print_json(self, found: ol.Estimate, *keys: str, **more: Any) -> None:
+        fields = {key: getattr(found, key) for key in keys} | more
+        fields = {key: finite(it) if isinstance(it, float) else it for key, it in fields.items()}
+        print_json(**fields, exact=found.exact, method=found.method, relaxed=found.relaxed)
+
+
+def _lists(table: ol.Marginals | None) -> dict[str, list[float]] | None:
+    return None if table is None else {str(name): row.tolist() for name, row in table.items()}
+
+
+def _print_with_errors(means: ol.Marginals, errors: ol.Marginals) -> None:
+    variables, rows = listed_names(means), [("variable", "value: estimate +- standard error")]
+    for position, name in enumerate(variables):
+        cells = zip(variables.values(position), means[name], errors[name], strict=True)
+        texts = (
+            f"{plain(value)}: {f'{mean:.4g} +- {error:.2g}':<18}" for value, mean, error in cells
+        )
+        rows.append((plain(name), " ".join(texts)))
+    print_fields(*rows)

@@ -1,0 +1,1 @@
+"""Certain bounds and estimates, for models that are beyond exact inference."""

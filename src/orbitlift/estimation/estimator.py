@@ -1,0 +1,183 @@
+"""Shares the time among the techniques, and says at any moment what they have come to.
+
+Each technique works in pieces of growing size. The next piece goes to the one that will then have
+had the least time for its weight, so quick bounds come first and none is starved.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orbitlift.errors import LimitError
+from orbitlift.estimation import clusters, good_states, mini_buckets, neighbourhoods, ties
+from orbitlift.estimation.knowledge import Bound, Knowledge, Technique
+from orbitlift.estimation.sampler import Sampler
+from orbitlift.estimation.simplified import Simplified
+from orbitlift.exact.problem import Problem
+from orbitlift.graph.arrays import Array, starts
+from orbitlift.graph.condition import Conditioned
+from orbitlift.graph.scales import Scale
+from orbitlift.runtime.budget import Budget
+
+_SIMPLIFYING_SHARE = 1 / 4  # of the time
+_LEAST_CHARGE = 1 / 2  # of what a piece was expected to take, so that one which only waits yields
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Of log Z or a best state's log weight, in the terms of the model before conditioning."""
+
+    lower: Bound
+    upper: Bound
+    value: float | None
+    """None if no possible state was found."""
+    error: float | None
+    source: str
+
+
+@dataclass(eq=False)
+class _Worker:
+    pieces: Iterator[float]
+    weight: float
+    expected: float = 0
+    spent: float = 0
+
+    @property
+    def due(self) -> float:
+        return (self.spent + self.expected) / self.weight
+
+
+class Estimator:
+    def __init__(
+        self,
+        given: Conditioned,
+        problem: Problem,
+        budget: Budget,
+        rng: np.random.Generator,
+        share: float = 1,
+    ) -> None:
+        """`problem` is about the model of `given`. It has `share` of the budget's time."""
+        self._given, self._simplified = given, Simplified(problem, None)
+        self._known = Knowledge(problem, budget, rng, share)
+        self._sampler = Sampler(self._known)
+        self._steps = self._work()
+        self.spent = 0.0
+
+    def advance(self) -> bool:
+        """Does one piece of work. False once there is nothing more to gain in the time left."""
+        began = time.monotonic()
+        going = next(self._steps, False)
+        self.spent += time.monotonic() - began
+        return going
+
+    def finding(self) -> Finding:
+        known, (pool, trusted) = self._known, self._sampler.result()
+        lower, upper = known.lower.value, known.upper.value
+        value, error, source = (
+            known.state_weight if known.maximizes else lower,
+            None,
+            known.lower.source,
+        )
+        if upper == -math.inf:
+            value, error, source = upper, 0.0, known.upper.source
+        elif known.is_tight and not known.maximizes:
+            value, error, source = (
+                (lower + upper) / 2,
+                (upper - lower) / 2,
+                "the bounds, which meet",
+            )
+        elif pool:
+            value = min(max(pool.log_total, lower), upper)
+            error = min(pool.draws.error, upper - lower) if trusted else None
+            source = pool.describe()
+        scale, found = self._given.scale, value > -math.inf or upper == -math.inf
+        return Finding(
+            replace(known.lower, value=_restored(scale, lower, -math.inf)),
+            replace(known.upper, value=_restored(scale, upper, math.inf)),
+            _restored(scale, value) if found else None,
+            error,
+            source,
+        )
+
+    def state(self) -> Array | None:
+        """The best that was found."""
+        state = self._known.state
+        return (
+            None
+            if state is None
+            else self._given.expand(self._simplified.state(state, self._known.rng))
+        )
+
+    def marginals(self, cards: Array) -> tuple[Array | None, Array | None]:
+        """With their errors, if those can be trusted. Without draws, the best state stands in."""
+        known, (pool, trusted) = self._known, self._sampler.result()
+
+        def lifted(flat: Array) -> Array:
+            return self._given.expand_marginals(self._simplified.marginals(flat), cards)
+
+        if pool:
+            means, errors = pool.draws.marginals()
+            return lifted(means), lifted(errors) - lifted(0 * errors) if trusted else None
+        if known.state is None:
+            return None, None
+        first = starts(known.model.cards)
+        flat = lifted(np.bincount(first[:-1] + known.state, minlength=first[-1]).astype(float))
+        return flat, None if known.model.size else 0 * flat
+
+    def _work(self) -> Iterator[bool]:
+        known = self._known
+        with suppress(LimitError):
+            part = known.budget.until(_SIMPLIFYING_SHARE * known.seconds_left)
+            simplified = Simplified(known.problem, replace(part, progress=None))
+            known = Knowledge(simplified.problem, known.budget, known.rng, known.share)
+            self._simplified, self._known, self._sampler = simplified, known, Sampler(known)
+        if not known.model.size:
+            return known.consider(np.zeros(0, np.int32))
+        workers = [_Worker(technique(known), weight) for technique, weight in self._techniques()]
+        while workers and not self._is_done():
+            worker, began = min(workers, key=lambda it: it.due), time.monotonic()
+            charge = _LEAST_CHARGE * worker.expected
+            try:
+                worker.expected = (
+                    next(worker.pieces) if worker.expected < known.seconds_left else math.inf
+                )
+            except (StopIteration, LimitError):
+                worker.expected = math.inf
+            worker.spent += max(time.monotonic() - began, charge)
+            if worker.expected == math.inf:
+                workers.remove(worker)
+            yield True
+
+    def _techniques(self) -> list[tuple[Technique, float]]:
+        known = self._known
+        bounds = 0.3 if known.problem.marginals else 1  # there they only guard the estimate
+        states = 4 if known.maximizes else 0.3
+        return [
+            (clusters.cut, 1),
+            (ties.tie, 3),
+            (good_states.find_possible, 2),
+            (good_states.cool, states),
+            (neighbourhoods.explore, states),
+            (mini_buckets.bound, bounds),
+            *([] if known.maximizes else [(self._sampler.sample, 4)]),
+        ]
+
+    def _is_done(self) -> bool:
+        known = self._known
+        if known.upper.value == -math.inf or known.budget.remaining <= 0:
+            return True
+        return known.is_tight and not known.problem.marginals
+
+
+def _restored(scale: Scale, log: float, towards: float | None = None) -> float:
+    """Restoring keeps the order of log weights. A bound is rounded outwards."""
+    if math.isinf(log):
+        return log
+    value = float(scale.restore(log))
+    return value if towards is None else math.nextafter(value, towards)

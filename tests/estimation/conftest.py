@@ -1,0 +1,14 @@
+import pytest
+
+from orbitlift.api import estimates
+from orbitlift.errors import LimitError
+
+
+@pytest.fixture
+def never_exact(monkeypatch):
+    """Sends even a small model down the approximate path."""
+
+    def refuse(*_, **__):
+        raise LimitError("no exact attempt")
+
+    monkeypatch.setattr(estimates._Attempt, "_plan", refuse)

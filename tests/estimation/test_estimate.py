@@ -1,0 +1,145 @@
+"""`estimate` from end to end. Its figures depend on the clock, so only what must hold is tested."""
+
+import itertools
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy.special import logsumexp
+
+import orbitlift as ol
+from orbitlift.estimation.estimator import Estimator
+from tests.random_models import formulas, networks, noisy, observed, sketches, with_paired_variables
+
+pytestmark = pytest.mark.filterwarnings("ignore:the weights of the draws", "ignore:no possible")
+models = observed(st.one_of(noisy(sketches()), with_paired_variables(formulas()), networks()))
+
+
+@pytest.fixture
+def counted_pieces(monkeypatch):
+    """Ends the work after a set number of pieces, as the clock otherwise would."""
+    work = Estimator._work
+
+    def limit(pieces):
+        monkeypatch.setattr(Estimator, "_work", lambda self: itertools.islice(work(self), pieces))
+
+    return limit
+
+
+@pytest.mark.parametrize("pieces", [0, 6, 25])
+@settings(max_examples=12)
+@given(models)
+def test_every_answer_holds_whenever_the_work_stops(
+    never_exact, counted_pieces, monkeypatch, pieces, case
+):
+    monkeypatch.setattr("orbitlift.exact.reduce.simplification._FEWEST_VARIABLES", 0)
+    monkeypatch.setattr("orbitlift.estimation.sampler._LONGEST_ROUND", 0.003)
+    counted_pieces(pieces)
+    sketch, evidence = case
+    truth, graph, options = sketch.solve(evidence), sketch.graph(), {"seed": 0, "jobs": 1}
+    total = ol.estimate(graph, evidence, **options)
+    assert not total.exact and total.log_z_lower <= truth.log_z <= total.log_z_upper
+    assume(truth.count)
+    chance = ol.estimate(graph, evidence, query={0: 0}, **options)
+    assert (
+        chance.probability_lower - 1e-12 <= truth.marginals[0] <= chance.probability_upper + 1e-12
+    )
+    best = ol.estimate(graph, evidence, mpe=True, **options)
+    assert best.log_weight_upper >= truth.logs.max()
+    if best.state:
+        assert graph.log_weight(best.state) == best.log_weight > -math.inf
+        assert evidence.items() <= best.state.items()
+    found = ol.estimate(graph, evidence, marginals=True, **options)
+    if found.marginals:
+        assert not found.marginals.to_numpy()[truth.marginals == 0].any()
+    if found.errors:
+        misses = abs(found.marginals.to_numpy() - truth.marginals)
+        assert (misses <= 8 * found.errors.to_numpy() + 1e-9).all()
+
+
+def crowd(size, noise):
+    """Spins that all pull on each other, with two modes."""
+    pairs = list(itertools.combinations(range(size), 2))
+    couplings = 3 / size * (1 + noise * np.random.default_rng(0).uniform(-1, 1, len(pairs)))
+    return ol.models.ising(pairs, coupling=couplings, field=0.005)
+
+
+def test_rounded_weights_on_a_complete_graph_give_bounds_that_meet():
+    found, tidy = ol.estimate(crowd(60, 1e-9), seed=0, time_limit=2), ol.log_partition(crowd(60, 0))
+    assert not found.exact and "tied" in found.relaxed["upper"]
+    assert found.log_z_lower == pytest.approx(tidy, abs=1e-6) == found.log_z_upper
+
+
+def test_both_modes_get_their_share_where_a_chain_stays_in_one(never_exact, counted_pieces):
+    counted_pieces(80)
+    graph, ups = crowd(100, 1e-3), np.arange(101)
+    spins = 2 * ups - 100
+    logs = [math.log(math.comb(100, k)) for k in ups] + 0.015 * spins**2 + 0.005 * spins
+    expected = np.exp(logs - logsumexp(logs)) @ ups / 100
+    found = ol.estimate(graph, only=0, seed=0, time_limit=4)
+    assert found.marginals[0][1] == pytest.approx(expected, abs=6 * found.errors[0][1] + 0.005)
+    assert 0.6 < expected < 0.8 and found.errors[0][1] < 0.05
+
+
+def test_an_easy_model_is_answered_exactly():
+    graph = ol.models.smokers(30)
+    found, name = ol.estimate(graph), "Cancer(0)"
+    assert found.exact and "counting" in found.method and found.log_z_error == 0
+    assert found.log_z_lower == found.log_z == found.log_z_upper == ol.log_partition(graph)
+    assert ol.estimate(graph, only=name).marginals == ol.marginals(graph, only=name)
+    assert ol.estimate(graph, query={name: True}).probability == ol.probability(graph, {name: True})
+    assert ol.estimate(graph, mpe=True).log_weight_upper == ol.mpe(graph).log_weight
+
+
+def test_without_a_possible_state_there_is_only_an_upper_bound(never_exact, counted_pieces):
+    counted_pieces(12)
+    graph = ol.models.potts(nx.mycielski_graph(7), 6, coupling=-math.inf)  # it needs 7 colours
+    with pytest.warns(UserWarning, match="no possible state was found"):
+        found = ol.estimate(graph, seed=0)
+    assert (found.log_z, found.log_z_lower) == (None, -math.inf) and found.log_z_upper > -math.inf
+    assert "at most" in repr(found) and "unknown" in repr(found)
+
+
+def test_huge_weights_keep_the_bounds(never_exact):
+    graph = crowd(10, 0.5)
+    graph.add_factors([(0, 1), (1, 2), (0, 2)], [[-1e20, 0], [0, -1e20]], log=True)
+    graph.add_factor([3], [1e20, 1e20], log=True)
+    found = ol.estimate(graph, seed=0, time_limit=2)
+    assert found.log_z_lower <= ol.log_partition(graph) <= found.log_z_upper < found.log_z_lower + 1
+
+
+def test_progress_shows_the_bounds_and_an_interrupt_keeps_them(never_exact):
+    shown = []
+
+    def progress(task, share):
+        shown.append(task)
+        if len(shown) == 12:
+            raise KeyboardInterrupt
+
+    with pytest.warns(UserWarning, match="interrupted"):
+        found = ol.estimate(crowd(80, 0.5), seed=0, time_limit=600, progress=progress)
+    lowers, uppers = np.array([task.split(" <= ")[::2] for task in shown], float).T
+    assert (lowers[1:] >= lowers[:-1]).all() and (uppers[1:] <= uppers[:-1]).all()
+    assert (
+        found.interrupted
+        and found.log_z_upper == pytest.approx(uppers[-1])
+        and uppers[-1] < uppers[0]
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"mpe": True, "marginals": True},
+        {"query": len},
+        {"seed": -1},
+        {"time_limit": math.inf},
+        {"method": "guess"},
+    ],
+)
+def test_bad_arguments_are_refused(options):
+    with pytest.raises(ol.InputError):
+        ol.estimate(crowd(4, 0), **options)
