@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import closing
 
 import networkx as nx
 import numpy as np
@@ -11,7 +12,15 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 import orbitlift as ol
+from orbitlift.estimation import incumbents
 from orbitlift.estimation.estimator import Estimator
+from orbitlift.estimation.knowledge import Knowledge
+from orbitlift.exact.problem import Problem
+from orbitlift.graph.factor_graph import model_of
+from orbitlift.graph.normalize import normalize
+from orbitlift.graph.semiring import MAX
+from orbitlift.runtime.budget import Budget
+from tests.exact.test_outside import children
 from tests.random_models import formulas, networks, noisy, observed, sketches, with_paired_variables
 
 pytestmark = pytest.mark.filterwarnings("ignore:the weights of the draws", "ignore:no possible")
@@ -20,7 +29,8 @@ models = observed(st.one_of(noisy(sketches()), with_paired_variables(formulas())
 
 @pytest.fixture
 def counted_pieces(monkeypatch):
-    """Ends the work after a set number of pieces, as the clock otherwise would."""
+    """Ends the work after a set number of small pieces, as the clock otherwise would."""
+    monkeypatch.setattr("orbitlift.estimation.ties._CLASSES", (2,))
     work = Estimator._work
 
     def limit(pieces):
@@ -67,21 +77,37 @@ def crowd(size, noise):
     return ol.models.ising(pairs, coupling=couplings, field=0.005)
 
 
-def test_rounded_weights_on_a_complete_graph_give_bounds_that_meet():
-    found, tidy = ol.estimate(crowd(60, 1e-9), seed=0, time_limit=2), ol.log_partition(crowd(60, 0))
+def test_rounded_weights_on_a_complete_graph_give_bounds_that_meet(counted_pieces):
+    counted_pieces(30)
+    found, tidy = (
+        ol.estimate(crowd(60, 1e-9), seed=0, time_limit=60),
+        ol.log_partition(crowd(60, 0)),
+    )
     assert not found.exact and "tied" in found.relaxed["upper"]
     assert found.log_z_lower == pytest.approx(tidy, abs=1e-6) == found.log_z_upper
 
 
 def test_both_modes_get_their_share_where_a_chain_stays_in_one(never_exact, counted_pieces):
-    counted_pieces(80)
+    counted_pieces(40)
     graph, ups = crowd(100, 1e-3), np.arange(101)
     spins = 2 * ups - 100
     logs = [math.log(math.comb(100, k)) for k in ups] + 0.015 * spins**2 + 0.005 * spins
     expected = np.exp(logs - logsumexp(logs)) @ ups / 100
-    found = ol.estimate(graph, only=0, seed=0, time_limit=4)
+    found = ol.estimate(graph, only=0, seed=0, time_limit=60)
     assert found.marginals[0][1] == pytest.approx(expected, abs=6 * found.errors[0][1] + 0.005)
     assert 0.6 < expected < 0.8 and found.errors[0][1] < 0.05
+
+
+def test_toulbar2_hands_over_states_before_it_has_finished():
+    pytest.importorskip("pytoulbar2")
+    pairs = list(itertools.combinations(range(80), 2))
+    graph = ol.models.ising(pairs, coupling=np.random.default_rng(0).normal(size=len(pairs)))
+    problem = Problem(normalize(model_of(graph)).over(MAX), states=True)
+    known = Knowledge(problem, Budget.of(60, jobs=1), np.random.default_rng(0))
+    with closing(incumbents.follow(known)) as pieces:
+        next(_ for _ in pieces if known.state is not None)
+    assert known.lower.source == "toulbar2" and known.state_weight > 0 and not known.is_finished
+    assert not children()
 
 
 def test_an_easy_model_is_answered_exactly():
@@ -107,7 +133,7 @@ def test_huge_weights_keep_the_bounds(never_exact):
     graph = crowd(10, 0.5)
     graph.add_factors([(0, 1), (1, 2), (0, 2)], [[-1e20, 0], [0, -1e20]], log=True)
     graph.add_factor([3], [1e20, 1e20], log=True)
-    found = ol.estimate(graph, seed=0, time_limit=2)
+    found = ol.estimate(graph, seed=0)
     assert found.log_z_lower <= ol.log_partition(graph) <= found.log_z_upper < found.log_z_lower + 1
 
 

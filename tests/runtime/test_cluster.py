@@ -1,5 +1,6 @@
 """Pieces on a real cluster of worker processes, which these tests start on loopback."""
 
+import itertools
 import math
 import os
 import signal
@@ -8,10 +9,17 @@ import sys
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 
 import orbitlift as ol
 from orbitlift.cli.app import run
+from orbitlift.estimation import clusters
+from orbitlift.estimation.knowledge import Knowledge
+from orbitlift.estimation.sampler import _Annealer
+from orbitlift.exact.problem import Problem
+from orbitlift.graph.factor_graph import model_of
+from orbitlift.graph.normalize import normalize
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.workers import checked, run_all, run_stack
 from tests.runtime import pieces
@@ -75,6 +83,18 @@ def test_a_cluster_gives_the_same_exact_draws(client):
     model, options = ol.models.triangles(9), {"method": "exact", "draws": 20, "seed": 1}
     there = ol.sample(model, scheduler=client, **options)
     assert (there.to_numpy() == ol.sample(model, jobs=1, **options).to_numpy()).all()
+
+
+def test_slices_and_annealing_runs_go_to_the_cluster(client):
+    pairs = list(itertools.combinations(range(19), 2))
+    glass = ol.models.ising(pairs, coupling=np.random.default_rng(0).normal(0, 0.2, len(pairs)))
+    sliced, log_z = ol.plan(glass, memory_limit="2M", scheduler=client), ol.log_partition(glass)
+    assert (sliced.log_partition(), sliced.method) == (pytest.approx(log_z), "slices")
+    budget, rng = Budget.of(60, scheduler=client), np.random.default_rng(0)
+    known = Knowledge(Problem(normalize(model_of(glass))), budget, rng)
+    list(itertools.islice(clusters.cut(known), 3))
+    pool = _Annealer(known.starts["nothing"]).advance(known, 0.01)
+    assert pool.log_total == pytest.approx(log_z, abs=3)
 
 
 def test_each_worker_unpacks_the_model_once(client, tmp_path):

@@ -18,6 +18,7 @@ from orbitlift.errors import InputError, LimitError, ZeroWeightError, note
 from orbitlift.estimation.estimator import Estimator, Finding
 from orbitlift.exact.problem import Problem
 from orbitlift.exact.refusals import workers_for
+from orbitlift.exact.solve.outside.rival import Rival
 from orbitlift.exact.step import Step
 from orbitlift.graph.arrays import Array
 from orbitlift.graph.condition import condition
@@ -30,6 +31,7 @@ SECONDS = 20.0
 # The shares of the time after which an exact attempt is given up: while it plans, if nothing
 # foretells its time, and if it was expected to finish.
 _PLANNING, _UNFORESEEN, _EXPECTED = 0.2, 0.5, 0.85
+_RESTARTED = 0.15  # in place of the second, for toulbar2: the estimate starts it again
 _HOPE = 1.3  # times the time left, which the estimate of a plan may be
 
 
@@ -89,16 +91,16 @@ class _Attempt(Plan):
         if self._whole.elapsed > self._end:
             raise LimitError("the exact attempt has had its time")
 
-    def _plan(self, *arguments: Any, **options: Any) -> Step:
+    def _plan(self, kind: Any, *arguments: Any, **options: Any) -> Step:
         whole, last = self._whole, _EXPECTED * self._seconds
         self._end = min(whole.elapsed + _PLANNING * self._seconds, last)
         patience = _HOPE * (last - whole.elapsed)
-        step = super()._plan(*arguments, **options, patience=patience * whole.jobs)
+        step = super()._plan(kind, *arguments, **options, patience=patience * whole.jobs)
         cost = step.cost
         if cost.seconds / workers_for(cost, whole) <= patience:
             self._end = last
-        elif any(each.name == "race" for _, each in step.outline()):
-            self._end = _UNFORESEEN * self._seconds
+        elif any(isinstance(each, Rival) for _, each in step.outline()):
+            self._end = (_RESTARTED if kind.states else _UNFORESEEN) * self._seconds
         else:
             raise LimitError("the exact plan would not finish")
         return step
@@ -115,6 +117,7 @@ class _Job:
     ) -> None:
         self.naming, self.model = naming_of(graph), model_of(graph)
         self.observed, self.budget, self.rng = self.naming.encode(evidence), budget, rng
+        self.outside = method == "auto"
         self.plan, self.interrupted = _Attempt(graph, evidence, method, budget), False
 
     def log_partition(self) -> Estimate:
@@ -208,7 +211,7 @@ class _Job:
         given = condition(self.model, observed)
         model = replace(given.model, semiring=MAX if states else SUM)
         problem = Problem(model, marginals, states, only=None if only is None else only[given.free])
-        return Estimator(given, problem, self.budget, self.rng, share)
+        return Estimator(given, problem, self.budget, self.rng, share, self.outside)
 
     def _improved(self, subject: str, *estimators: Estimator) -> Finding:
         """Lets them work in turns until the time is up, and returns what the first has found."""
@@ -226,6 +229,9 @@ class _Job:
                     budget.report(bounds, min(done, 1))
         except KeyboardInterrupt:
             self.interrupted = True
+        finally:
+            for estimator in estimators:
+                estimator.close()
         return estimators[0].finding()
 
     def _possible(self, found: Finding) -> Finding:

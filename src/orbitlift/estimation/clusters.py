@@ -13,7 +13,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from orbitlift.estimation.knowledge import Knowledge
+from orbitlift.estimation.knowledge import Knowledge, Pieces
 from orbitlift.estimation.relaxation import Relaxation
 from orbitlift.exact.reduce.gauge import regauged
 from orbitlift.exact.solve.elimination import ELIMINATION
@@ -29,7 +29,7 @@ _QUICK = 0.1  # seconds
 _SHARE = 1 / 12  # of the time left, for one relaxed model
 
 
-def cut(known: Knowledge) -> Iterator[float]:
+def cut(known: Knowledge) -> Pieces:
     yield 0
     model, seconds, most = regauged(known.model, known.budget.poll), 0.0, float(known.model.size)
     for clusters in _ever_larger(model):

@@ -9,13 +9,20 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from orbitlift.errors import LimitError
-from orbitlift.estimation import clusters, good_states, mini_buckets, neighbourhoods, ties
+from orbitlift.estimation import (
+    clusters,
+    good_states,
+    incumbents,
+    mini_buckets,
+    neighbourhoods,
+    ties,
+)
 from orbitlift.estimation.knowledge import Bound, Knowledge, Technique
 from orbitlift.estimation.sampler import Sampler
 from orbitlift.estimation.simplified import Simplified
@@ -60,9 +67,13 @@ class Estimator:
         problem: Problem,
         budget: Budget,
         rng: np.random.Generator,
-        share: float = 1,
+        share: float,
+        outside: bool,
     ) -> None:
-        """`problem` is about the model of `given`. It has `share` of the budget's time."""
+        """`problem` is about the model of `given`. It has `share` of the budget's time, and may
+        use an `outside` solver.
+        """
+        self._outside, self._open = outside, ExitStack()
         self._given, self._simplified = given, Simplified(problem, None)
         self._known = Knowledge(problem, budget, rng, share)
         self._sampler = Sampler(self._known)
@@ -75,6 +86,10 @@ class Estimator:
         going = next(self._steps, False)
         self.spent += time.monotonic() - began
         return going
+
+    def close(self) -> None:
+        """Ends the techniques, and with them any child process."""
+        self._open.close()
 
     def finding(self) -> Finding:
         known, (pool, trusted) = self._known, self._sampler.result()
@@ -139,7 +154,10 @@ class Estimator:
             self._simplified, self._known, self._sampler = simplified, known, Sampler(known)
         if not known.model.size:
             return known.consider(np.zeros(0, np.int32))
-        workers = [_Worker(technique(known), weight) for technique, weight in self._techniques()]
+        workers = [
+            _Worker(self._open.enter_context(closing(technique(known))), weight)
+            for technique, weight in self._techniques()
+        ]
         while workers and not self._is_done():
             worker, began = min(workers, key=lambda it: it.due), time.monotonic()
             charge = _LEAST_CHARGE * worker.expected
@@ -165,12 +183,13 @@ class Estimator:
             (good_states.cool, states),
             (neighbourhoods.explore, states),
             (mini_buckets.bound, bounds),
+            *([(incumbents.follow, 12)] if known.maximizes and self._outside else []),
             *([] if known.maximizes else [(self._sampler.sample, 4)]),
         ]
 
     def _is_done(self) -> bool:
         known = self._known
-        if known.upper.value == -math.inf or known.budget.remaining <= 0:
+        if known.is_finished or known.upper.value == -math.inf or known.budget.remaining <= 0:
             return True
         return known.is_tight and not known.problem.marginals
 

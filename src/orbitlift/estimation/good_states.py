@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from orbitlift.estimation.annealing import Path
-from orbitlift.estimation.knowledge import Knowledge
+from orbitlift.estimation.knowledge import Knowledge, Pieces
 from orbitlift.exact.problem import new_seed
 from orbitlift.exact.solve.conjunctions import most_literals
 from orbitlift.exact.solve.witness import Constraints
@@ -23,7 +22,7 @@ _BYTES_PER_LITERAL = 100
 _HOT, _COLD = 0.3, 10  # inverse temperatures, times a large and a small step between weights
 
 
-def find_possible(known: Knowledge) -> Iterator[float]:
+def find_possible(known: Knowledge) -> Pieces:
     """Settles whether any state is possible, if nothing else does so first."""
     seconds, model, budget = 0.05, known.model, known.budget
     yield seconds
@@ -40,19 +39,20 @@ def find_possible(known: Knowledge) -> Iterator[float]:
         yield (seconds := min(2 * seconds, known.seconds_left / 2))
 
 
-def cool(known: Knowledge) -> Iterator[float]:
+def cool(known: Knowledge) -> Pieces:
     """Simulated annealing from random states, with ever slower cooling."""
     yield 0
-    model, budget, sweeps = known.model, known.budget, _FIRST_SWEEPS
+    model, sweeps = known.model, _FIRST_SWEEPS
     small, large, largest = _steps(model)
     path = Path.between(Model(model.cards), Model(model.cards, model.factors), 2 * largest)
     while known.maximizes or known.state is None or sweeps < _SWEEPS_FOR_A_SUM:
         yield sweeps * path.sweep_seconds
+        budget = known.budget
         tasks = [
             (_HOT / large, _COLD / small, sweeps, new_seed(known.rng)) for _ in range(budget.jobs)
         ]
         for state in run_all(_cool, path, tasks, budget):
-            known.consider(state)
+            known.consider(state, "simulated annealing")
         longest = min(known.seconds_left / 8 / path.sweep_seconds, _MOST_SWEEPS)
         sweeps = max(int(min(2 * sweeps, longest)), _FIRST_SWEEPS)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -51,6 +51,8 @@ class Knowledge:
     state_weight: float = -math.inf
     starts: dict[str, Start] = field(default_factory=dict)
     """The closest so far of each kind."""
+    is_finished: bool = False
+    """Whether a solver has come to its end, so that the bounds are as close as they will get."""
 
     def __post_init__(self) -> None:
         model = self.model
@@ -93,13 +95,14 @@ class Knowledge:
         if value + self.slack < self.upper.value:
             self.upper = Bound(float(value + self.slack), source)
 
-    def consider(self, state: Array) -> None:
+    def consider(self, state: Array, source: str = "the best state found") -> None:
         if (weight := float(self.model.log_weights(state))) > self.state_weight:
             self.state, self.state_weight = state, weight
-            self.at_least(weight, "the best state found")
+            self.at_least(weight, source)
 
 
-Technique = Callable[[Knowledge], Iterator[float]]
+Pieces = Generator[float, None, None]
+Technique = Callable[[Knowledge], Pieces]
 """Works in ever larger pieces, and before each yields the seconds that it expects it to take."""
 
 

@@ -12,12 +12,11 @@ from __future__ import annotations
 import heapq
 import math
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from orbitlift.estimation.knowledge import Knowledge
+from orbitlift.estimation.knowledge import Knowledge, Pieces
 from orbitlift.exact.solve.lazy_tables import LazyTables
 from orbitlift.graph.arrays import Array
 from orbitlift.graph.factors import Model
@@ -29,7 +28,7 @@ _BYTES_PER_CELL = 400  # of the largest table: some dozens are held at once
 _BYTES_PER_FACTOR = 1000
 
 
-def bound(known: Knowledge) -> Iterator[float]:
+def bound(known: Knowledge) -> Pieces:
     yield _SECONDS_PER_FACTOR * known.model.terms
     tables, budget = LazyTables.of(known.model), known.budget
     skeleton = tables.skeleton

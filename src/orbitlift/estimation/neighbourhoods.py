@@ -8,12 +8,11 @@ with random neighbourhoods is a large neighbourhood search.
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
-from orbitlift.estimation.knowledge import Knowledge
+from orbitlift.estimation.knowledge import Knowledge, Pieces
 from orbitlift.exact.problem import Problem
 from orbitlift.exact.solve.elimination import Eliminate, Elimination
 from orbitlift.exact.solve.lazy_tables import LazyTables
@@ -27,7 +26,7 @@ _FIXED_SHARE = 1 / 4  # of the variables in the wide part, before the width is l
 _TRIES_FOR_A_SUM, _TRIES_FOR_A_STATE = 1, 8  # that gain nothing, before the tables grow
 
 
-def explore(known: Knowledge) -> Iterator[float]:
+def explore(known: Knowledge) -> Pieces:
     budget, cells, seconds, idle = known.budget, _FIRST_CELLS, known.problem.good_enough, 0
     patience = _TRIES_FOR_A_STATE if known.maximizes else _TRIES_FOR_A_SUM
     for tries in count(1):
@@ -47,12 +46,16 @@ def explore(known: Knowledge) -> Iterator[float]:
         answer = step.run(budget)
         assert answer.total is not None
         if answer.draw:
-            known.consider(part.expand(answer.draw(1, known.rng, budget)[0]))
+            known.consider(
+                part.expand(answer.draw(1, known.rng, budget)[0]), "neighbourhood search"
+            )
         else:
             source = (
                 f"a sum over {counted(part.model.size, 'variable')}, around the best state found"
             )
             known.at_least(float(part.scale.restore(answer.total)), source)
+        if part.model.size == known.model.size:
+            return known.at_most(float(part.scale.restore(answer.total)), "elimination")
         seconds, idle = time.monotonic() - began, 0 if known.state_weight > before else idle + 1
         if idle >= patience and cells < _MOST_CELLS:
             cells, seconds, idle = 4 * cells, seconds + 3 * step.cost.seconds, 0

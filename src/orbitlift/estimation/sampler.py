@@ -10,14 +10,13 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from orbitlift.estimation.annealing import PIECE_SECONDS, Path
 from orbitlift.estimation.importance import Weighted
-from orbitlift.estimation.knowledge import Knowledge, Start
+from orbitlift.estimation.knowledge import Knowledge, Pieces, Start
 from orbitlift.exact.problem import new_seed
 from orbitlift.graph.arrays import Array
 from orbitlift.runtime.budget import Budget
@@ -121,7 +120,7 @@ class Sampler:
             return max(trusted, key=lambda pool: pool.draws.effective), True
         return max(pools, key=_promise, default=None), False
 
-    def sample(self, known: Knowledge) -> Iterator[float]:
+    def sample(self, known: Knowledge) -> Pieces:
         annealers: dict[str, _Annealer] = {}
         while all(len(pool.draws.logs) < _MOST_RUNS for pool in self._pools.values()):
             spent = sum(pool.seconds for pool in self._pools.values())

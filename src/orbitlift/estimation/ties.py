@@ -18,7 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbitlift.estimation.knowledge import Knowledge
+from orbitlift.estimation.knowledge import Knowledge, Pieces
 from orbitlift.estimation.relaxation import Relaxation
 from orbitlift.exact.reduce.gauge import regauged
 from orbitlift.exact.strategies import METHODS
@@ -35,7 +35,7 @@ _CLASSES = 2, 3, 4, 6, 8, 12, 16  # of variables
 _SHARE = 1 / 12  # of the time left, for one relaxed model
 
 
-def tie(known: Knowledge) -> Iterator[float]:
+def tie(known: Knowledge) -> Pieces:
     poll, seconds = known.budget.poll, 0.0
     yield 0
     model = regauged(known.model, poll)

@@ -70,10 +70,13 @@ def ganak(size: int, clauses: Clauses, weights: Weights, shown: list[int] | None
     return -math.inf
 
 
-def toulbar2(cards: list[int], dense: list[Any], sparse: list[Any], forbidden: int) -> Any:
+def toulbar2(
+    cards: list[int], dense: list[Any], sparse: list[Any], forbidden: int, log: str = ""
+) -> Any:
     """A state of the least cost, or None if each costs at least `forbidden`.
 
     `dense` has scopes with all their costs. `sparse` has scopes with a usual cost and exceptions.
+    The file `log` gets each better state as it is found.
     """
     import pytoulbar2
 
@@ -91,7 +94,7 @@ def toulbar2(cards: list[int], dense: list[Any], sparse: list[Any], forbidden: i
             for values, cost in exceptions:
                 native.postNaryConstraintTuple(index, values, cost)
             native.postNaryConstraintEnd(index)
-        found = network.Solve()
+        found = network.Solve(showSolutions=int(bool(log)), writeSolution=log)
     except tb2.Contradiction:
         return None
     if tb2.option.limited:

@@ -1,7 +1,7 @@
 """toulbar2, which finds a best state by branch and bound with soft arc consistency.
 
 It works in whole costs. A weight's cost is its distance below its factor's largest, in a unit so
-small that all rounding together cannot hide a better state by more than `_PRECISION`.
+small that all rounding together cannot hide a better state by more than `PRECISION`.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from orbitlift.graph.normalize import tabulate
 from orbitlift.runtime.child import ChildError
 from orbitlift.runtime.display import counted
 
-_PRECISION = 1e-7
+PRECISION = 1e-7
 _MOST_COST = 2**58  # toulbar2 adds a few costs in 64 bits
 _MOST_LITERALS = 1e8
 _DENSE_WIDTH = 3  # it takes wider factors as lists of exceptions
@@ -65,7 +65,7 @@ def _as_costs(model: Model) -> tuple[list[Factors], int]:
         gaps.append(np.nan_to_num(rows.max(axis=1, keepdims=True), neginf=0) - rows)
         reach += np.nan_to_num(gaps[-1], posinf=0).max(axis=1)[batch.which].sum()
     whole = all((np.round(gap) == gap).all() for gap in gaps)
-    unit = 1 if whole else _PRECISION / model.factor_count
+    unit = 1 if whole else PRECISION / model.factor_count
     if reach / unit > _MOST_COST:
         raise ChildError("cannot hold weights of this size")
     forbidden = int(reach / unit * (1 + 1e-9)) + model.factor_count + 1
