@@ -16,7 +16,16 @@ import psutil
 from benchmarks.harness import FULL_CAP, MEMORY_CAP, OUTPUT, ROOT, Bench
 
 SCRIPTS = ["startup", "reading", "sampling"]
-SECTIONS = ["orbits", "elimination", "search", "scaling", "estimates", *SCRIPTS, "head-to-head"]
+SECTIONS = [
+    "orbits",
+    "elimination",
+    "search",
+    "scaling",
+    "estimates",
+    "learning",
+    *SCRIPTS,
+    "head-to-head",
+]
 PEERS = ["pyganak", "tididi-cnf", "pyAgrum", "pytoulbar2", "goatd", "igraph", "distributed"]
 
 

@@ -94,12 +94,14 @@ def test_the_reference_names_everything_public():
 @pytest.mark.parametrize(
     ("script", "expected"),
     [
+        ("fit_a_network", "triangles: 4 observed"),
         ("latin_squares", "order 5: 161,280"),  # OEIS A002860
         ("office_cold", "1 1.0000 1.0000"),
         ("potts_magnet", "0.50"),
         ("unlabelled_graphs", "8 12346 410"),  # OEIS A000088 and A006785
     ],
 )
-def test_worked_example(script, expected, capsys):
+def test_worked_example(script, expected, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{script}.py"))
     assert expected in " ".join(capsys.readouterr().out.split())

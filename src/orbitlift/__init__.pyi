@@ -1,6 +1,8 @@
 from . import models as models
 from .api.approximations import Estimate as Estimate
 from .api.estimates import estimate as estimate
+from .api.fits import Fit as Fit
+from .api.fits import fit as fit
 from .api.orbit_lists import orbits as orbits
 from .api.plans import Plan as Plan
 from .api.queries import count as count

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import click
 
 import orbitlift as ol
-from orbitlift.cli import files, generate, inference, sample, symmetry
+from orbitlift.cli import files, fit, generate, inference, sample, symmetry
 from orbitlift.cli.declare import command
 from orbitlift.cli.terminal import guarded
 
@@ -27,6 +27,7 @@ COMMANDS: list[Callable[..., None]] = [
     symmetry.symmetry,
     symmetry.orbits,
     sample.sample,
+    fit.fit,
     files.convert,
     files.draw,
 ]

@@ -77,7 +77,8 @@ def _parameter(parameter: inspect.Parameter) -> click.Parameter:
     kind = get_args(kind)[0] if repeatable else kind
     kind = click.Choice(get_args(kind)) if get_origin(kind) is Literal else kind
     if isinstance(mark, Argument):
-        return click.Argument([parameter.name], type=kind, metavar=mark.metavar)
+        count = -1 if repeatable else 1
+        return click.Argument([parameter.name], True, type=kind, metavar=mark.metavar, nargs=count)
     required = parameter.default is parameter.empty
     return click.Option(
         [*(mark.flags or [f"--{parameter.name.replace('_', '-')}"]), parameter.name],

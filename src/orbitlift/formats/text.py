@@ -132,12 +132,12 @@ def quote(token: bytes | str) -> str:
 
 
 def without_comments(text: Text) -> str:
-    """The text without `//` and `/* */` comments. Lines keep their numbers."""
+    """With spaces in place of `//` and `/* */` comments, so that all else keeps its place."""
 
     def blank(match: re.Match[str]) -> str:
         if match[0] == "/*":
             raise text.error(source.count("\n", 0, match.start()) + 1, "this comment is not closed")
-        return match[0] if match[0][0] == '"' else " " + "\n" * match[0].count("\n")
+        return match[0] if match[0][0] == '"' else re.sub(".", " ", match[0])
 
     source = text.data.decode()
     return _COMMENT.sub(blank, source) if "/" in source else source

@@ -51,7 +51,7 @@ def condition(
     model: Model, observed: Array, propagate: bool = True, poll: Poll = no_limit
 ) -> Conditioned:
     """Conditions on `observed`, which holds each variable's value or -1."""
-    model, scale = rescale(_fix(model, observed))
+    model, scale = rescale(fixed_at(model, observed))
     result = Conditioned(normalize(model, poll=poll), observed, scale)
     return propagated(result, poll) if propagate else result
 
@@ -66,12 +66,13 @@ def propagated(result: Conditioned, poll: Poll) -> Conditioned:
             return replace(result, model=model.having((), model.semiring.zero))
         if (forced < 0).all():
             break
-        model = normalize(_fix(model, forced), poll=poll)
+        model = normalize(fixed_at(model, forced), poll=poll)
         result = replace(result, model=model, fixed=result.expand(forced))
     return result
 
 
-def _fix(model: Model, values: Array) -> Model:
+def fixed_at(model: Model, values: Array) -> Model:
+    """The model on the variables whose value is -1. Nothing is simplified."""
     if (values < 0).all():
         return model
     factors: list[Factors] = []

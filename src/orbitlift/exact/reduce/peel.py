@@ -101,7 +101,7 @@ class Peel(Reduction):
 
 def _propose(problem: Problem, context: Context) -> Peel | None:
     model = problem.model
-    patterns = context.once("satellites", model, lambda: _find_satellites(model, context.budget))
+    patterns = context.once("satellites", model, lambda: _find_satellites(model, context))
     if not patterns:
         return None
     peeling = context.once(("peeled", model.semiring.name), model, lambda: _peel(model, patterns))
@@ -123,12 +123,14 @@ def _peel(model: Model, patterns: list[Satellites]) -> Peeling:
     return Peeling(patterns, kept, rest, tuple(m.scopes for m in messages if len(m.shape) > 1))
 
 
-def _find_satellites(model: Model, budget: Budget) -> list[Satellites]:
+def _find_satellites(model: Model, context: Context) -> list[Satellites]:
     degrees = model.degrees
     wide = (degree for ratio, degree in gaps(degrees) if ratio >= _LEAST_GAP)
     masks = (degrees <= degree for degree in (wide if model.factors else [0]))
     light = next((mask for mask in masks if mask.sum() >= _LEAST_SHARE * model.size), None)
-    found = [] if light is None else find_satellites(model, light, _MOST_PATTERNS, budget.poll)
+    if light is None:
+        return []
+    found = find_satellites(model, light, _MOST_PATTERNS, context.budget.poll, context.structures)
     return [_tabulated(model, pattern) for pattern in found]
 
 

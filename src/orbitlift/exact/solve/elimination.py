@@ -214,7 +214,7 @@ class Eliminate(Step):
 
 
 def tables_of(model: Model, context: Context) -> LazyTables:
-    return context.once("tables", model, lambda: LazyTables.of(model))
+    return context.once("tables", model, lambda: LazyTables.of(model, context.structures))
 
 
 def _propose(problem: Problem, context: Context) -> Eliminate | None:

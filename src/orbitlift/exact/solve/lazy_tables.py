@@ -19,6 +19,7 @@ from orbitlift.graph.factors import CountFactors, Model, TableFactors
 from orbitlift.graph.native import HoldsNative
 from orbitlift.graph.normalize import flip
 from orbitlift.graph.semiring import Semiring
+from orbitlift.graph.structures import Structures, reused
 
 _SMALL_TABLE = 256  # cells, for which a table is cheaper than more counters
 _TAIL = 16  # the last addends, which may fit such a table and so are taken one by one
@@ -59,10 +60,11 @@ class LazyTables(HoldsNative):
     semiring: Semiring
     scopes: list[Array] = field(default_factory=list)
     makers: list[Callable[[], tuple[Array, Array]]] = field(default_factory=list)
+    structures: Structures | None = None
 
     @classmethod
-    def of(cls, model: Model) -> LazyTables:
-        tables = cls([model.cards], model.semiring)
+    def of(cls, model: Model, structures: Structures | None = None) -> LazyTables:
+        tables = cls([model.cards], model.semiring, structures=structures)
         tables.add_factors(model)
         return tables
 
@@ -105,12 +107,15 @@ class LazyTables(HoldsNative):
         self.add(scopes, partial(_weigh, [*last, total], weights, which))
 
     def copy(self) -> LazyTables:
-        return LazyTables([*self.cards], self.semiring, [*self.scopes], [*self.makers])
+        return LazyTables(
+            [*self.cards], self.semiring, [*self.scopes], [*self.makers], self.structures
+        )
 
     @cached_property
     def skeleton(self) -> Skeleton:
         """To be asked for only once all tables have been added."""
-        return Skeleton(ints(np.concatenate(self.cards)), self.scopes)
+        fresh = Skeleton(ints(np.concatenate(self.cards)), self.scopes)
+        return reused(self.structures, "skeleton", fresh.model, lambda: fresh)
 
     def build(self) -> Model:
         tables = (

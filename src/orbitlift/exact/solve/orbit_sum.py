@@ -68,7 +68,9 @@ class OrbitSum(Step, HoldsNative):
         if size < model.size:
             outside = model.having(b.take(b.scopes.max(axis=1) >= size) for b in model.factors)
             repeats = max(orbits, _FEWEST_REPEATS)
-            rest = Elimination.plan(LazyTables.of(outside), problem, context.budget, size, repeats)
+            rest = Elimination.plan(
+                LazyTables.of(outside, context.structures), problem, context.budget, size, repeats
+            )
         return cls(problem, variables, encoding, walk, rest)
 
     def estimated(self, budget: Budget) -> OrbitSum:

@@ -2,7 +2,8 @@
 
 `syntax` parses statements into `formulas`, `network` gathers them, and `database` reads facts.
 `atoms` numbers the ground atoms. `joins` finds the groundings that the facts leave open,
-`instances` turns those into a few `propositions`, and `shapes` makes factors of them.
+`instances` turns those into a few `propositions`, and `shapes` makes factors of them. For
+learning, `worlds` grounds each formula apart, and `rewriting` puts new weights into the text.
 """
 
 from __future__ import annotations

@@ -7,6 +7,7 @@ Of a closed predicate, only the atoms that the database lists get variables.
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,11 +56,7 @@ class GroundAtoms:
         limits.check(len(self.names) + self.size(name), limits.MOST_ATOMS, "ground atoms")
         if name in self.network.closed:
             listed = facts.get(name, {})
-            arguments = [
-                np.array([self._places[domain][row[column]] for row in listed], np.int64)
-                for column, domain in enumerate(domains)
-            ]
-            keys = np.broadcast_to(self._key(name, arguments), len(listed))
+            keys = self.keys_of(name, listed)
             known: dict[bool | None, int] = {True: HOLDS, False: FAILS} if observed else {}
             truth = np.array([known.get(truth, OPEN) for truth in listed.values()], np.int8)
             self._listed[name] = Listed(np.sort(keys), truth[np.argsort(keys)])
@@ -83,6 +80,14 @@ class GroundAtoms:
         """Of the atoms that have variables, in the order of those."""
         listed = self._listed.get(predicate)
         return listed.keys if listed else np.arange(self.size(predicate))
+
+    def keys_of(self, predicate: str, rows: Collection[tuple[str, ...]]) -> Array:
+        """Of the atoms with these constants for arguments."""
+        arguments = [
+            np.array([self._places[domain][row[column]] for row in rows], np.int64)
+            for column, domain in enumerate(self.network.predicates[predicate].domains)
+        ]
+        return np.broadcast_to(self._key(predicate, arguments), len(rows))
 
     def first_variable(self, predicate: str) -> int:
         return self._first_variable[predicate]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from orbitlift.formats.mln.formulas import (
 )
 from orbitlift.formats.mln.instances import Batch, instances
 from orbitlift.formats.mln.joins import all_groundings, cases
+from orbitlift.formats.mln.network import Rule
 from orbitlift.formats.mln.propositions import FALSE, TRUE, Proposition
 from orbitlift.formats.mln.shapes import Shapes
 from orbitlift.graph.arrays import Array, distinct, ints, runs, starts
@@ -32,15 +34,35 @@ _BYTES_PER_LITERAL = 20
 
 
 def ground(atoms: GroundAtoms) -> FactorGraph:
-    network, grounder = atoms.network, _Grounder(atoms)
-    for rule in network.rules:
-        with network.text.at_line(rule.line):
-            for leaf in leaves(rule.formula):
-                atoms.terms(leaf)  # checks its constants
-            parts = constraints(rule.formula) if rule.weight == math.inf else [rule.formula]
-            for part in parts if rule.weight else ():
-                grounder.add(part, rule.weight)
-    factors = grounder.factors
+    grounder = _Grounder(atoms)
+    for rule in atoms.network.rules:
+        grounder.add_rule(rule)
+    return _assembled(atoms, grounder)
+
+
+def ground_features(atoms: GroundAtoms) -> tuple[FactorGraph, list[list[Factors]]]:
+    """The hard part, and for each soft rule the factors that count its true groundings."""
+    grounder, features = _Grounder(atoms), []
+    for rule in atoms.network.rules:
+        if rule.weight == math.inf:
+            grounder.add_rule(rule)
+            continue
+        hard, grounder.factors = grounder.factors, []
+        grounder.add_rule(replace(rule, weight=1.0))
+        features.append([each for each in grounder.factors if (each.weights > -np.inf).all()])
+        grounder.factors = hard + [each for each in grounder.factors if each not in features[-1]]
+    return _assembled(atoms, grounder), features
+
+
+def is_broken(atoms: GroundAtoms, rule: Rule) -> bool:
+    """Whether the facts alone make a grounding of a hard rule false."""
+    grounder = _Grounder(atoms)
+    grounder.add_rule(rule)
+    return any((batch.weights == -np.inf).all() for batch in grounder.factors)
+
+
+def _assembled(atoms: GroundAtoms, grounder: _Grounder) -> FactorGraph:
+    network, factors = atoms.network, grounder.factors
     for name in network.predicates:
         factors += _exactly_ones(atoms, name)
     if not grounder.definitions and atoms.variable_count == len(atoms.names):
@@ -58,7 +80,15 @@ class _Grounder:
         self._next_variable = atoms.variable_count + 1  # after the one for the closed atoms
         self._shapes: dict[tuple[Proposition, int, bool], Shapes] = {}
 
-    def add(self, formula: Formula, weight: float) -> None:
+    def add_rule(self, rule: Rule) -> None:
+        with self._atoms.network.text.at_line(rule.line):
+            for leaf in leaves(rule.formula):
+                self._atoms.terms(leaf)  # checks its constants
+            parts = constraints(rule.formula) if rule.weight == math.inf else [rule.formula]
+            for part in parts if rule.weight else ():
+                self._add(part, rule.weight)
+
+    def _add(self, formula: Formula, weight: float) -> None:
         hard, settled = weight == math.inf, 0  # groundings that break a hard rule, or meet a soft
         for case in cases(self._atoms, all_groundings(self._atoms, formula)):
             if case.formula == (ALWAYS if hard else NEVER):

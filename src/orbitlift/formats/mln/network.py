@@ -11,7 +11,7 @@ from typing import Any
 from orbitlift.errors import InputError
 from orbitlift.formats import limits
 from orbitlift.formats.mln.formulas import Equality, Formula, Literal, Variable, leaves, negation
-from orbitlift.formats.mln.syntax import is_constant, parse, statements, to_formula
+from orbitlift.formats.mln.syntax import is_constant, parse, statements, to_formula, without_pluses
 from orbitlift.formats.numbers import DECIMAL, log_of, quotient, why_not_a_number
 from orbitlift.formats.text import Text, quote
 from orbitlift.runtime.display import counted
@@ -42,6 +42,8 @@ class Rule:
     weight: float
     """Infinite for a hard rule."""
     formula: Formula
+    text: str
+    """The formula as it is written, on one line."""
 
 
 @dataclass
@@ -54,6 +56,15 @@ class Network:
     domain_of: dict[Variable, str] = field(default_factory=dict)
     closed: set[str] = field(default_factory=set)
     """The predicates whose atoms are false unless a database lists them."""
+    learning: bool = False
+    """Whether a formula may lack a weight, and hold `+`."""
+
+    def add_rule(self, line: int, weight: float, text: str) -> Rule:
+        """Once all predicates are declared."""
+        rule = Rule(line, weight, to_formula(parse(text, "formula"), {}), text)
+        _assign_domains(self, rule.formula)
+        self.rules.append(rule)
+        return rule
 
     def close(self, predicates: Iterable[str]) -> None:
         for name in predicates:
@@ -75,8 +86,8 @@ class Network:
         return domains
 
 
-def read_network(text: Text) -> Network:
-    network = Network(text)
+def read_network(text: Text, learning: bool = False) -> Network:
+    network = Network(text, learning=learning)
     for line, statement in statements(text):
         with text.at_line(line):
             _add_statement(network, line, statement)
@@ -100,18 +111,34 @@ def _add_statement(network: Network, line: int, statement: str) -> None:
     if starred := _STARRED.fullmatch(statement):
         network.closed.add(_declare(network, line, parse(starred[1], "formula")))
         return
-    logged, hard = _LOG_WEIGHT.match(statement), statement.endswith(".")
-    lead = logged or _WEIGHT.match(statement)
-    weight = _log_weight(*logged.groups("1")) if logged else _weight(lead[0]) if lead else math.inf
+    lead, hard = leading_weight(statement), statement.endswith(".")
+    logged = lead and lead.re is _LOG_WEIGHT
+    weight = (
+        math.inf if not lead else _log_weight(*lead.groups("1")) if logged else _weight(lead[0])
+    )
     if lead and hard:
         raise InputError("a formula has a weight or a closing full stop, and not both")
-    tree = parse(statement[lead.end() if lead else 0 :].removesuffix("."), "formula")
+    text = statement[lead.end() if lead else 0 :].removesuffix(".").strip()
+    plain = without_pluses(text) if network.learning and not hard else text
+    tree = parse(plain, "formula")
     if not (lead or hard):
-        _declare(network, line, tree)
-    elif weight == -math.inf:
-        network.rules.append(Rule(line, math.inf, negation(to_formula(tree, {}))))
+        if not network.learning or _declares(tree, network):
+            _declare(network, line, tree)
+            return
+        weight = 0.0
+    if weight == -math.inf:
+        network.rules.append(Rule(line, math.inf, negation(to_formula(tree, {})), f"!({plain})"))
     else:
-        network.rules.append(Rule(line, weight, to_formula(tree, {})))
+        network.rules.append(Rule(line, weight, to_formula(tree, {}), text))
+
+
+def leading_weight(statement: str) -> re.Match[str] | None:
+    return _LOG_WEIGHT.match(statement) or _WEIGHT.match(statement)
+
+
+def _declares(tree: Any, network: Network) -> bool:
+    """A lone atom is a declaration the first time, and a formula after that."""
+    return tree.data == "atom" and str(tree.children[0]) not in network.predicates
 
 
 def _log_weight(sign: str, top: str, bottom: str) -> float:
@@ -154,7 +181,9 @@ def checked_constant(word: str) -> str:
 
 def _declare(network: Network, line: int, tree: Any) -> str:
     """Returns the predicate's name."""
-    unweighted = "a formula needs a leading weight or a closing full stop"
+    unweighted = (
+        "a formula needs a leading weight or a closing full stop; `fit` learns weights from data"
+    )
     if tree.data != "atom":
         raise InputError(unweighted)
     name, *arguments = tree.children

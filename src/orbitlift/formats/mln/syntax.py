@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -60,10 +60,12 @@ _GRAMMAR = rf"""
 """
 
 _UNSUPPORTED = {
-    "+": "`+`, a weight for each constant, is not supported; write a formula for each",
+    "+": "`+`, a weight for each constant, is only for a variable of a soft formula under `fit`",
     "*": "`*`, a formula for each sign, is not supported; write out the formulas",
     "[": "`[`, for indivisible formulas, is not needed: no formula's weight is ever divided",
 }
+_TOKEN = re.compile(rf"{STRING}|{WORD}|<=>|=>|!=|\S")
+_PLUS = re.compile(rf"{STRING}|\+\s*({WORD})")
 _UNFINISHED = re.compile(r"(?:[=>^,]|(?:\)|[^\s=]\s+)[vV])$")
 _CONTINUES = re.compile(r"\^|=>|<=>|\{|[vV]\s+[^\s=]")
 
@@ -112,6 +114,30 @@ def parse(statement: str, start: str) -> Any:
 
 def is_constant(word: str) -> bool:
     return not word[0].islower()
+
+
+def marked_variables(formula: str) -> list[str]:
+    """Those with a `+`."""
+    return [
+        *dict.fromkeys(name for name in _PLUS.findall(formula) if name and not is_constant(name))
+    ]
+
+
+def without_pluses(formula: str) -> str:
+    return _PLUS.sub(lambda it: it[1] if it[1] and not is_constant(it[1]) else it[0], formula)
+
+
+def substituted(formula: str, constants: Mapping[str, str]) -> str:
+    """The text of a formula with constants in place of some variables."""
+    formula = without_pluses(formula)
+    tokens = list(_TOKEN.finditer(formula))
+    words = ["", *(token[0] for token in tokens), ""]
+    for place, token in reversed(list(enumerate(tokens))):
+        before, after = words[place], words[place + 2]
+        is_term = before in ("(", ",", "=", "!=") or after in ("=", "!=")
+        if token[0] in constants and is_term and after != "(":
+            formula = formula[: token.start()] + constants[token[0]] + formula[token.end() :]
+    return formula
 
 
 def to_formula(tree: Any, scope: dict[str, Variable], depth: int = 0) -> Formula:

@@ -1,0 +1,202 @@
+"""Maximum-likelihood weights, for a Markov logic network or for features on a factor graph."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from orbitlift.errors import InputError, LimitError
+from orbitlift.exact.refusals import Refusal
+from orbitlift.formats.atomic import atomic_writer
+from orbitlift.formats.text import File, Text, load
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.factor_graph import FactorGraph, assemble, model_of, naming_of
+from orbitlift.graph.factors import Model
+from orbitlift.learning.cases import feature_of, rows_of
+from orbitlift.learning.family import scaled
+from orbitlift.learning.likelihood import Likelihood
+from orbitlift.learning.optimum import Maximizer, Optimum
+from orbitlift.runtime import extras
+from orbitlift.runtime.budget import Budget, Progress
+from orbitlift.runtime.display import aligned, html_text, plain
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Weights at which the likelihood has converged to a maximum."""
+
+    formulas: list[Any]
+    """The soft formulas in the file's order, or the features' names."""
+    weights: Array
+    standard_errors: Array
+    log_likelihood: float
+    _build: Callable[[], FactorGraph]
+    _text: str | None = None
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion: less is better."""
+        return 2 * len(self.weights) - 2 * self.log_likelihood
+
+    @cached_property
+    def model(self) -> FactorGraph:
+        """With these weights. A network is grounded on the constants of its first database."""
+        return self._build()
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Writes the Markov logic network with these weights, and with its comments."""
+        if self._text is None:
+            raise InputError("only a Markov logic network has a text; `write` saves its `model`")
+        with atomic_writer(path) as stream:
+            stream.write(self._text)
+
+    def to_pandas(self) -> Any:
+        """A data frame with the columns `formula`, `weight` and `standard_error`."""
+        columns = {
+            "formula": self.formulas,
+            "weight": self.weights,
+            "standard_error": self.standard_errors,
+        }
+        return extras.require("pandas", "pandas").DataFrame(columns)
+
+    def __repr__(self) -> str:
+        cells = zip(self.formulas, self.weights, self.standard_errors, strict=True)
+        rows = [(plain(name), f"{weight: .6g}", f"{error:.3g}") for name, weight, error in cells]
+        totals = [("log-likelihood", f"{self.log_likelihood:.10g}"), ("AIC", f"{self.aic:.10g}")]
+        return "\n".join(
+            [*aligned([("formula", " weight", "standard error"), *rows]), "", *aligned(totals)]
+        )
+
+    def _repr_html_(self) -> str:
+        return html_text("Fit", repr(self))
+
+
+def fit(
+    model: FactorGraph | File,
+    data: Any,
+    *,
+    features: Mapping[Any, Any] | None = None,
+    given: Any = (),
+    prior: float | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | str | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """The weights that make the data likeliest, with their standard errors.
+
+    Args:
+        model: The file of a Markov logic network, or a factor graph whose factors stay as they are.
+        data: For a network, a `.db` file or a list of them. For a factor graph, a list of states or
+            a data frame with one in each row; missing values are summed out.
+        features: For a factor graph, a mapping from names to `(scopes, table)`, or to a list of
+            those. A feature's count is the sum of its table's entries over its scopes.
+        given: Predicates, or variables, to condition on instead of modelling them.
+        prior: The standard deviation of a Gaussian prior on each weight, whose mean is 0.
+
+    The time limit is for the whole fit, and the other options are those of `plan`.
+    """
+    if prior is not None and not (isinstance(prior, Real) and 1e-100 < prior < 1e100):
+        raise InputError(f"the prior must be a positive standard deviation, not {prior!r}")
+    budget = Budget.of(time_limit, memory_limit, jobs, None, progress)
+    given = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    fitter = _Fitter(0 if prior is None else float(prior) ** -2, budget)
+    try:
+        if isinstance(model, FactorGraph):
+            return fitter.on_graph(model, data, features, given)
+        if features is not None:
+            raise InputError("features are for a FactorGraph; those of a network are its formulas")
+        return fitter.on_network(model, data if isinstance(data, list | tuple) else [data], given)
+    except Refusal as refusal:
+        known = str(refusal).split("\n")[:-1] or [str(refusal).rpartition(". ")[0]]
+        advice = "Raise the limits, or fit on smaller worlds or with fewer variables in a formula"
+        raise LimitError("\n".join(["the model is beyond an exact fit:", *known, advice])) from None
+    except LimitError:
+        if budget.remaining > 0:
+            raise
+        raise LimitError(
+            f"the fit did not converge within the time limit of {budget.seconds:g} s"
+        ) from None
+
+
+@dataclass(frozen=True)
+class _Fitter:
+    precision: float
+    budget: Budget
+
+    def on_network(self, path: File, databases: Sequence[File], given: list[str]) -> Fit:
+        from orbitlift.formats.mln.rewriting import with_weights
+        from orbitlift.formats.mln.worlds import Worlds
+
+        if not databases:
+            raise InputError("a fit needs at least one database")
+        text, texts = load(path), [load(database) for database in databases]
+        worlds = Worlds(text, texts, given)
+        if not worlds.starts:
+            raise InputError(f"{text.name} has no soft formula, so there is no weight to learn")
+        likelihood = Likelihood(len(worlds.starts), replace(self.budget, progress=None))
+        for world in worlds:
+            self.budget.report(f"grounding on {world.name}")
+            features = [world.features.get(soft, Model(world.hard.cards)) for soft in worlds.starts]
+            likelihood.add(
+                world.hard, features, world.observed[None], world.given[None], [world.name]
+            )
+        formulas, start = [soft.text for soft in worlds.starts], np.array([*worlds.starts.values()])
+        found = self._maximum(
+            likelihood, [f"`{it}`" for it in formulas], start, np.ones(len(start))
+        )
+        learned = with_weights(text, dict(zip(worlds.starts, found.weights, strict=True)))
+        build = partial(_grounded, Text(text.name, learned.encode()), texts[0])
+        return Fit(formulas, found.weights, found.errors, found.log_likelihood, build, learned)
+
+    def on_graph(self, graph: FactorGraph, data: Any, features: Any, given: list[Any]) -> Fit:
+        if not (isinstance(features, Mapping) and features):
+            raise InputError(
+                "give the features to learn as a mapping from names to (scopes, table)"
+            )
+        naming, fixed = naming_of(graph), model_of(graph)
+        models = [feature_of(naming, *item) for item in features.items()]
+        # The tests for convergence take a count to move in steps of about 1.
+        units = np.array(
+            [max([np.ptp(it.weights) for it in model.factors], default=0) or 1 for model in models]
+        )
+        observed = rows_of(naming, data)
+        conditioned = np.isin(np.arange(fixed.size), naming.only(given)[1])
+        likelihood = Likelihood(len(models), replace(self.budget, progress=None))
+        names = [f"state {number}" for number in range(len(observed))]
+        in_units = [scaled(model, 1 / unit) for model, unit in zip(models, units, strict=True)]
+        likelihood.add(fixed, in_units, observed, np.where(conditioned, observed, -1), names)
+        found = self._maximum(
+            likelihood, [repr(name) for name in features], np.zeros(len(units)), units
+        )
+        learned = [
+            batch
+            for pair in zip(models, found.weights, strict=True)
+            for batch in scaled(*pair).factors
+        ]
+        build = partial(assemble, naming.names, [*fixed.factors, *learned], naming.embedding)
+        return Fit(list(features), found.weights, found.errors, found.log_likelihood, build)
+
+    def _maximum(
+        self, likelihood: Likelihood, names: list[str], start: Array, units: Array
+    ) -> Optimum:
+        self.budget.report("planning")
+        likelihood.plan()
+        found = Maximizer(likelihood, names, self.precision / units**2, self.budget.report).run(
+            start
+        )
+        return replace(found, weights=found.weights / units, errors=found.errors / units)
+
+
+def _grounded(text: Text, database: Text) -> FactorGraph:
+    from orbitlift.formats.mln import read_mln
+
+    with warnings.catch_warnings(action="ignore"):  # only the database's constants are wanted
+        return read_mln(text, database, (), observed=False)[0]

@@ -1,0 +1,150 @@
+"""A network whose weights are to be learned, grounded on each of its databases."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from orbitlift.errors import InputError, ZeroWeightError
+from orbitlift.formats import limits
+from orbitlift.formats.mln.atoms import GroundAtoms
+from orbitlift.formats.mln.database import Facts, read_database
+from orbitlift.formats.mln.formulas import bound_variables, free_variables
+from orbitlift.formats.mln.grounding import ground_features, is_broken
+from orbitlift.formats.mln.network import Network, Rule, read_network
+from orbitlift.formats.mln.syntax import marked_variables, substituted
+from orbitlift.formats.text import Text
+from orbitlift.graph.arrays import Array
+from orbitlift.graph.factor_graph import model_of
+from orbitlift.graph.factors import Model
+
+_MOST_FORMULAS = 10_000  # their covariance is a dense matrix
+
+
+@dataclass(frozen=True)
+class Soft:
+    """A formula with a weight of its own. One line gives several if it holds a `+`."""
+
+    line: int
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    name: str
+    hard: Model
+    features: dict[Soft, Model]
+    """Each counts the true groundings. A formula about a constant from elsewhere has none."""
+    given: Array
+    observed: Array
+    """Each variable's value or -1: of the given predicates, and of all."""
+
+
+class Worlds:
+    def __init__(self, text: Text, databases: Sequence[Text], given: Sequence[str]) -> None:
+        self._read, starts = list[tuple[Text, Network, Facts]](), dict[Soft, float]()
+        for database in databases:
+            network = read_network(text, learning=True)
+            facts = read_database(database, network)
+            network.close(given)
+            _expand(network)
+            self._read.append((database, network, facts))
+            starts |= {
+                Soft(it.line, it.text): it.weight for it in network.rules if it.weight < math.inf
+            }
+        self.starts = dict(sorted(starts.items(), key=lambda item: item[0].line))
+        """Each soft formula's weight in the file, in the file's order."""
+
+    def __iter__(self) -> Iterator[World]:
+        for database, network, facts in self._read:
+            _check_rules(database, network, facts)
+            atoms = GroundAtoms(network, facts, observed=True)
+            graph, factors = ground_features(atoms)
+            hard, soft = model_of(graph), (it for it in network.rules if it.weight < math.inf)
+            features = {
+                Soft(rule.line, rule.text): Model(hard.cards).having(own)
+                for rule, own in zip(soft, factors, strict=True)
+            }
+            given, observed = (
+                _values(atoms, facts, it, hard.size) for it in (network.closed, network.predicates)
+            )
+            yield World(database.name, hard, features, given, observed)
+
+
+def _expand(network: Network) -> None:
+    """Puts a rule for each constant in the place of each rule with a `+`."""
+    rules, network.rules = network.rules, []
+    for rule in rules:
+        if rule.weight == math.inf or not (names := marked_variables(rule.text)):
+            network.rules.append(rule)
+            continue
+        with network.text.at_line(rule.line):
+            domains = _domains(network, rule)
+            if bound := set(names) & {it.name for it in bound_variables(rule.formula)}:
+                raise InputError(f"{min(bound)} has a quantifier, and so cannot have a `+`")
+            constants = [list(domains[name]) for name in names]
+            count = len(network.rules) + math.prod(map(len, constants))
+            limits.check(count, _MOST_FORMULAS, "formulas to learn")
+            for chosen in product(*constants):
+                network.add_rule(
+                    rule.line,
+                    rule.weight,
+                    substituted(rule.text, dict(zip(names, chosen, strict=True))),
+                )
+
+
+def _domains(network: Network, rule: Rule) -> dict[str, dict[str, None]]:
+    """The constants of each free variable, by its name."""
+    return {v.name: network.domains[network.domain_of[v]] for v in free_variables(rule.formula)}
+
+
+def _values(atoms: GroundAtoms, facts: Facts, predicates: Iterable[str], size: int) -> Array:
+    """The atoms of these predicates are false unless listed, and all others are open."""
+    values = np.full(size, -1, np.int32)
+    for name in predicates:
+        keys, first, listed = atoms.keys(name), atoms.first_variable(name), facts.get(name, {})
+        values[first : first + len(keys)] = 0
+        places = first + np.searchsorted(keys, atoms.keys_of(name, listed))
+        values[places] = [-1 if truth is None else truth for truth in listed.values()]
+    return values
+
+
+def _check_rules(database: Text, network: Network, facts: Facts) -> None:
+    """Raises with a grounding of a hard rule that the facts break, if there is one."""
+    closed = replace(network, closed=set(network.predicates), rules=[])
+    atoms = GroundAtoms(closed, facts, observed=True)
+    for rule in network.rules:
+        if rule.weight == math.inf and is_broken(atoms, rule):
+            for name, constants in _domains(network, rule).items():
+                texts = (substituted(rule.text, {name: constant}) for constant in constants)
+                cases = (closed.add_rule(rule.line, math.inf, text) for text in texts)
+                rule = next(case for case in cases if is_broken(atoms, case))
+            where = network.text.where(rule.line)
+            raise ZeroWeightError(f"{database.name} breaks the hard formula {rule.text} ({where})")
+    for name, predicate in network.predicates.items():
+        if predicate.unique and (atom := _not_unique(network, name, facts)):
+            where = network.text.where(predicate.line)
+            raise ZeroWeightError(
+                f"{database.name} must have exactly one true atom {atom} ({where})"
+            )
+
+
+def _not_unique(network: Network, name: str, facts: Facts) -> str | None:
+    predicate, listed = network.predicates[name], facts.get(name, {})
+    marks = {i: f"{predicate.domains[i]}!" for i in predicate.unique}
+    groups = Counter(
+        (tuple(marks.get(i, it) for i, it in enumerate(row)), truth)
+        for row, truth in listed.items()
+    )
+    choices = (
+        [marks[i]] if i in marks else network.domains[it] for i, it in enumerate(predicate.domains)
+    )
+    for row in product(*choices):
+        if groups[row, True] > 1 or not groups[row, True] + groups[row, None]:
+            return f"{name}({', '.join(row)})"
+    return None

@@ -1,0 +1,1 @@
+"""Maximum-likelihood weights for features, from exact partition functions."""
