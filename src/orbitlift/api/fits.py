@@ -117,7 +117,15 @@ def fit(
     except Refusal as refusal:
         known = str(refusal).split("\n")[:-1] or [str(refusal).rpartition(". ")[0]]
         advice = "Raise the limits, or fit on smaller worlds or with fewer variables in a formula"
-        raise LimitError("\n".join(["the model is beyond an exact fit:", *known, advice])) from None
+        raise LimitError(
+            "\n".join(
+                [
+                    "the model is beyond an exact fit, which takes dozens of sums. For one of them,",
+                    *known,
+                    advice,
+                ]
+            )
+        ) from None
     except LimitError:
         if budget.remaining > 0:
             raise

@@ -33,10 +33,11 @@ from orbitlift.graph.arrays import Array, flat_rows, starts
 from orbitlift.graph.factors import Factors, Model, TableFactors
 from orbitlift.graph.normalize import normalize, pool, tabulate
 from orbitlift.graph.structures import Structures
-from orbitlift.runtime.budget import Budget
+from orbitlift.runtime.budget import PATIENCE, Budget
 from orbitlift.runtime.workers import run_all
 
 _FEW_FEATURES = 3  # whose differences cost less than finding out about joint marginals would
+_FEWEST_SUMS = 10  # that a fit takes
 _MOST_CELLS = 256  # of a count factor whose joint marginal is asked for
 _ROUNDING = 1e-15  # of log Z, relative to its size
 _LONGEST_STEP = 0.02  # of the weights, along an axis on which the counts hardly vary
@@ -74,7 +75,8 @@ class Family:
         """Raises `Refusal` if the models are beyond exact inference."""
         spread = np.sqrt(np.diag(self.covariance)).clip(1)
         model = normalize(self.at(np.random.default_rng(0).uniform(0.5, 1, len(spread)) / spread))
-        step, self._strategies = _chosen(Problem(model), budget)
+        allowed = budget.jobs * budget.remaining / _FEWEST_SUMS if budget.seconds else PATIENCE
+        step, self._strategies = _chosen(Problem(model), budget, allowed)
         self._seconds = step.cost.seconds + Problem(model).pass_seconds
         if len(self.features) > _FEW_FEATURES and (tables := _pooled(self.features)):
             patience = len(self.features) * (self._seconds + Problem(model).good_enough)
@@ -185,9 +187,7 @@ def scaled(feature: Model, weight: float) -> Model:
     return feature.having(replace(it, weights=weight * it.weights) for it in feature.factors)
 
 
-def _chosen(
-    problem: Problem, budget: Budget, patience: float | None = None
-) -> tuple[Step, list[Strategy]]:
+def _chosen(problem: Problem, budget: Budget, patience: float) -> tuple[Step, list[Strategy]]:
     """The best step, and the strategies that its parts came from."""
     strategies, names = list(METHODS["native"]), dict[object, str]()
 
