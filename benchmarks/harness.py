@@ -123,9 +123,14 @@ def _serve(pipe: Any, job: Job, arguments: tuple) -> None:
         words = {"LimitError": "refused", "Refusal": "refused", "MemoryError": "out of memory"}
         pipe.send(Result(0, failure=words.get(type(error).__name__, "error")))
         return
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**20
-    pipe.send(Result(min(times), peak, answer))
+    pipe.send(Result(min(times), _peak_megabytes(), answer))
+
+
+def _peak_megabytes() -> float:
+    """On Linux, `getrusage` would count the peak of the parent too."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def figure(number: float) -> str:

@@ -1,6 +1,6 @@
 import pytest
 
-from orbitlift.api import estimates
+from orbitlift.api.attempts import Attempt
 from orbitlift.errors import LimitError
 
 
@@ -11,4 +11,4 @@ def never_exact(monkeypatch):
     def refuse(*_, **__):
         raise LimitError("no exact attempt")
 
-    monkeypatch.setattr(estimates._Attempt, "_plan", refuse)
+    monkeypatch.setattr(Attempt, "_plan", refuse)

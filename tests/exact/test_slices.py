@@ -41,7 +41,7 @@ def test_a_seed_repeats_draws_from_slices():
 def test_an_order_from_a_decomposition_is_as_narrow_as_its_bags():
     pytest.importorskip("goatd")
     skeleton = LazyTables.of(model_of(glass(nx.grid_2d_graph(9, 30)))).skeleton
-    effort = Effort(0.3, math.inf, Budget.of())
+    effort = Effort(0.3, math.inf, Budget.of(jobs=1))
     assert decompositions.decomposed(skeleton, 1, effort) == []  # the job is too short
     (order,) = decompositions.decomposed(skeleton, 100, effort)
     assert sorted(order.variables) == list(range(270)) and order.width <= 12

@@ -11,15 +11,12 @@ from typing import Any
 import numpy as np
 
 from orbitlift.api.approximations import Estimate
-from orbitlift.api.plans import Plan
+from orbitlift.api.attempts import Attempt
 from orbitlift.api.queries import Evidence
 from orbitlift.api.results import Only, Selection
 from orbitlift.errors import InputError, LimitError, ZeroWeightError, note
 from orbitlift.estimation.estimator import Estimator, Finding
 from orbitlift.exact.problem import Problem
-from orbitlift.exact.refusals import workers_for
-from orbitlift.exact.solve.outside.rival import Rival
-from orbitlift.exact.step import Step
 from orbitlift.graph.arrays import Array
 from orbitlift.graph.condition import condition
 from orbitlift.graph.factor_graph import FactorGraph, model_of, naming_of
@@ -28,11 +25,6 @@ from orbitlift.runtime.budget import Budget, Progress
 from orbitlift.runtime.workers import checked
 
 SECONDS = 20.0
-# The shares of the time after which an exact attempt is given up: while it plans, if nothing
-# foretells its time, and if it was expected to finish.
-_PLANNING, _UNFORESEEN, _EXPECTED = 0.2, 0.5, 0.85
-_RESTARTED = 0.15  # in place of the second, for toulbar2: the estimate starts it again
-_HOPE = 1.3  # times the time left, which the estimate of a plan may be
 
 
 def estimate(
@@ -79,33 +71,6 @@ def estimate(
     return job.marginals(only) if marginals else job.mpe() if mpe else job.log_partition()
 
 
-class _Attempt(Plan):
-    """A plan that gives up in time for an estimate, and does not start what it cannot finish."""
-
-    def __init__(self, graph: FactorGraph, evidence: Evidence, method: str, budget: Budget) -> None:
-        super().__init__(graph, evidence, method, replace(budget, watch=self._watch))
-        self._whole, self._seconds = budget, budget.seconds or SECONDS
-        self._end = _EXPECTED * self._seconds
-
-    def _watch(self) -> None:
-        if self._whole.elapsed > self._end:
-            raise LimitError("the exact attempt has had its time")
-
-    def _plan(self, kind: Any, *arguments: Any, **options: Any) -> Step:
-        whole, last = self._whole, _EXPECTED * self._seconds
-        self._end = min(whole.elapsed + _PLANNING * self._seconds, last)
-        patience = _HOPE * (last - whole.elapsed)
-        step = super()._plan(kind, *arguments, **options, patience=patience * whole.jobs)
-        cost = step.cost
-        if cost.seconds / workers_for(cost, whole) <= patience:
-            self._end = last
-        elif any(isinstance(each, Rival) for _, each in step.outline()):
-            self._end = (_RESTARTED if kind.states else _UNFORESEEN) * self._seconds
-        else:
-            raise LimitError("the exact plan would not finish")
-        return step
-
-
 class _Job:
     def __init__(
         self,
@@ -118,7 +83,7 @@ class _Job:
         self.naming, self.model = naming_of(graph), model_of(graph)
         self.observed, self.budget, self.rng = self.naming.encode(evidence), budget, rng
         self.outside = method == "auto"
-        self.plan, self.interrupted = _Attempt(graph, evidence, method, budget), False
+        self.plan, self.interrupted = Attempt(graph, evidence, method, budget), False
 
     def log_partition(self) -> Estimate:
         if (log_z := self._exactly(self.plan.log_partition)) is not None:
@@ -147,11 +112,9 @@ class _Job:
         ]
         whole, part = self._possible(self._improved("log Z", *both)), both[1].finding()
         lower = min(part.lower.value - whole.upper.value, 0)
-        upper = (
-            min(part.upper.value - whole.lower.value, 0)
-            if part.upper.value > -math.inf
-            else -math.inf
-        )
+        upper = part.upper.value
+        if upper > -math.inf:
+            upper = min(upper - whole.lower.value, 0)
         log = error = None
         if whole.value is not None and part.value is not None:
             log = min(max(part.value - whole.value, lower), upper)
@@ -194,7 +157,7 @@ class _Job:
     def _exactly(self, answer: Callable[[], Any]) -> Any:
         try:
             return answer()
-        except LimitError:
+        except (LimitError, MemoryError):
             return None
         except KeyboardInterrupt:
             self.interrupted = True
@@ -221,12 +184,11 @@ class _Job:
                 if not (due := min(going, key=lambda it: it.spent)).advance():
                     going.remove(due)
                 if budget.progress:
-                    found, done = (
-                        estimators[0].finding(),
-                        budget.elapsed / (budget.seconds or SECONDS),
-                    )
+                    found = estimators[0].finding()
                     bounds = f"{found.lower.value:.8g} <= {subject} <= {found.upper.value:.8g}"
-                    budget.report(bounds, min(done, 1))
+                    budget.report(
+                        bounds, min(budget.elapsed / (budget.elapsed + budget.remaining), 1)
+                    )
         except KeyboardInterrupt:
             self.interrupted = True
         finally:

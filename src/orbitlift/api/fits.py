@@ -116,16 +116,9 @@ def fit(
         return fitter.on_network(model, data if isinstance(data, list | tuple) else [data], given)
     except Refusal as refusal:
         known = str(refusal).split("\n")[:-1] or [str(refusal).rpartition(". ")[0]]
+        cause = "the model is beyond an exact fit, which takes dozens of sums. For one of them,"
         advice = "Raise the limits, or fit on smaller worlds or with fewer variables in a formula"
-        raise LimitError(
-            "\n".join(
-                [
-                    "the model is beyond an exact fit, which takes dozens of sums. For one of them,",
-                    *known,
-                    advice,
-                ]
-            )
-        ) from None
+        raise LimitError("\n".join([cause, *known, advice])) from None
     except LimitError:
         if budget.remaining > 0:
             raise

@@ -59,6 +59,16 @@ class _Worker:
     def due(self) -> float:
         return (self.spent + self.expected) / self.weight
 
+    def advance(self) -> bool:
+        """False if it has nothing more to do, or has met a limit."""
+        began, charge = time.monotonic(), _LEAST_CHARGE * self.expected
+        try:
+            self.expected = next(self.pieces)
+        except (StopIteration, LimitError, MemoryError):
+            return False
+        self.spent += max(time.monotonic() - began, charge)
+        return True
+
 
 class Estimator:
     def __init__(
@@ -94,19 +104,13 @@ class Estimator:
     def finding(self) -> Finding:
         known, (pool, trusted) = self._known, self._sampler.result()
         lower, upper = known.lower.value, known.upper.value
-        value, error, source = (
-            known.state_weight if known.maximizes else lower,
-            None,
-            known.lower.source,
-        )
+        value: float = known.state_weight if known.maximizes else lower
+        error, source = None, known.lower.source
         if upper == -math.inf:
             value, error, source = upper, 0.0, known.upper.source
         elif known.is_tight and not known.maximizes:
-            value, error, source = (
-                (lower + upper) / 2,
-                (upper - lower) / 2,
-                "the bounds, which meet",
-            )
+            value, error = (lower + upper) / 2, (upper - lower) / 2
+            source = "the bounds, which meet"
         elif pool:
             value = min(max(pool.log_total, lower), upper)
             error = min(pool.draws.error, upper - lower) if trusted else None
@@ -122,12 +126,9 @@ class Estimator:
 
     def state(self) -> Array | None:
         """The best that was found."""
-        state = self._known.state
-        return (
-            None
-            if state is None
-            else self._given.expand(self._simplified.state(state, self._known.rng))
-        )
+        if (state := self._known.state) is None:
+            return None
+        return self._given.expand(self._simplified.state(state, self._known.rng))
 
     def marginals(self, cards: Array) -> tuple[Array | None, Array | None]:
         """With their errors, if those can be trusted. Without draws, the best state stands in."""
@@ -159,16 +160,8 @@ class Estimator:
             for technique, weight in self._techniques()
         ]
         while workers and not self._is_done():
-            worker, began = min(workers, key=lambda it: it.due), time.monotonic()
-            charge = _LEAST_CHARGE * worker.expected
-            try:
-                worker.expected = (
-                    next(worker.pieces) if worker.expected < known.seconds_left else math.inf
-                )
-            except (StopIteration, LimitError):
-                worker.expected = math.inf
-            worker.spent += max(time.monotonic() - began, charge)
-            if worker.expected == math.inf:
+            worker = min(workers, key=lambda it: it.due)
+            if not (worker.expected < known.seconds_left and worker.advance()):
                 workers.remove(worker)
             yield True
 

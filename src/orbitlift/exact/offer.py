@@ -20,7 +20,9 @@ from orbitlift.graph.semiring import MAX
 if TYPE_CHECKING:
     from orbitlift.exact.solve.outside.rival import Rival
 
-_HEAD_START, _SYMMETRIC_HEAD_START = 0.05, 1.5  # seconds of planning, beside a few passes
+# Seconds of planning, beside a few passes. Symmetry is what defeats a counter, while bounds often
+# cut through it.
+_FOR_A_STATE, _FOR_A_SUM, _FOR_A_SYMMETRIC_SUM = 0.05, 0.35, 1.5
 _SECONDS_TO_START, _PASSES_TO_START = 0.3, 10  # an outside solver, and to write its input
 
 
@@ -34,6 +36,8 @@ def _propose(problem: Problem, context: Context) -> Step | None:
     assert context.others
     suited, began = cache(partial(_suited, problem)), time.monotonic()
     passes = _PASSES_TO_START * problem.pass_seconds
+    is_sum = problem.model.semiring is not MAX
+    head_start = _FOR_A_SUM if is_sum else _FOR_A_STATE
 
     @cache
     def rivals() -> list[Rival]:
@@ -42,18 +46,14 @@ def _propose(problem: Problem, context: Context) -> Step | None:
     def watch() -> None:
         context.budget.poll()
         late = time.monotonic() - began - passes / 3
-        if late > _HEAD_START and rivals() and (late > _SYMMETRIC_HEAD_START or not symmetric()):
+        if late > head_start and rivals() and (late > _FOR_A_SYMMETRIC_SUM or not symmetric()):
             raise _HeadStartOverError
 
     def symmetric() -> bool:
-        """Symmetry is what defeats a counter. Bounds often cut through it."""
-        is_sum = problem.model.semiring is not MAX
         return is_sum and context.encoding(problem.model).is_highly_symmetric
 
-    own, watched = (
-        None,
-        replace(context.budget, watch=context.budget.poll if context.whole else watch),
-    )
+    own: Step | None = None
+    watched = replace(context.budget, watch=context.budget.poll if context.whole else watch)
     try:
         own = context.others(watched)
     except _HeadStartOverError:

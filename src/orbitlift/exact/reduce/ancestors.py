@@ -18,7 +18,7 @@ import numpy as np
 from orbitlift.exact.context import Context, Strategy
 from orbitlift.exact.problem import Answer, Beliefs, Bounds, Problem
 from orbitlift.exact.reduce.prune import Pruning, may_have_barren
-from orbitlift.exact.solve.elimination import Elimination
+from orbitlift.exact.solve.elimination import Elimination, seconds_to_order
 from orbitlift.exact.solve.lazy_tables import LazyTables
 from orbitlift.exact.step import Branching
 from orbitlift.graph.arrays import Array, literals_of
@@ -96,7 +96,10 @@ def _part(wanted: Array, problem: Problem, context: Context) -> tuple[Pruning, f
 
 
 def _propose(problem: Problem, context: Context) -> Ancestors | None:
-    if not may_have_barren(problem):
+    model = problem.model
+    if not may_have_barren(problem) or seconds_to_order(model) > context.to_beat:
+        return None
+    if not len(Pruning.of(model, np.ones(model.size, bool), context).dropped):
         return None
     core, floor = _part(np.zeros(0, int), problem, context)
     if 4 * floor > min(_HOPELESS, context.to_beat):

@@ -6,6 +6,7 @@ call, while all the time that it has had stays a small share of the job's own.
 
 from __future__ import annotations
 
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from itertools import combinations
@@ -16,9 +17,10 @@ from orbitlift.exact.solve.orders import Order, Skeleton
 from orbitlift.exact.solve.outside import calls
 from orbitlift.exact.step import Effort
 from orbitlift.graph.arrays import Array, distinct_rows, ints
+from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.child import Child, ChildError
 
-_SHARE = 1 / 6  # of the job's time
+_SHARE = 1 / 10  # of the job's time
 _SHORTEST = 0.25  # seconds that are worth starting a process for
 _MOST_EDGES = 3e5
 _WIDEST = 64  # goatd rarely halves a width, so one that it has left above this is given up
@@ -29,28 +31,31 @@ def decomposed(skeleton: Skeleton, job_seconds: float, effort: Effort) -> list[O
     earlier = skeleton.decomposed
     spent = sum(seconds for seconds, _ in earlier)
     seconds = min(effort.seconds, _SHARE * job_seconds - spent, max(2 * spent, 2 * _SHORTEST))
-    edges = sum(batch.scopes.size * (batch.scopes.shape[1] - 1) for batch in skeleton.model.factors)
-    worthwhile = seconds >= _SHORTEST and edges / 2 < _MOST_EDGES and all(it for _, it in earlier)
+    ends = sum(batch.scopes.size * (batch.scopes.shape[1] - 1) for batch in skeleton.model.factors)
+    worthwhile = seconds >= _SHORTEST and ends / 2 < _MOST_EDGES and all(it for _, it in earlier)
     if worthwhile and find_spec("goatd"):
-        earlier.append((seconds, _search(skeleton, seconds, effort)))
-    return [order for _, order in earlier if order]
+        earlier.append((seconds, _search(skeleton, seconds, effort.budget)))
+    return [order for _, orders in earlier for order in orders]
 
 
-def _search(skeleton: Skeleton, seconds: float, effort: Effort) -> Order | None:
-    size, budget = skeleton.model.size, effort.budget
+def _search(skeleton: Skeleton, seconds: float, budget: Budget) -> list[Order]:
+    """The cores share the time, each with a seed of its own."""
+    size, edges, found = skeleton.model.size, _edges(skeleton).tolist(), []
+    count = min(budget.jobs, int(seconds / _SHORTEST))
     if budget.jobs == 1:  # its clock would go on while a race gave the core to a rival
         budget = replace(budget, watch=None)
     budget.report("looking for a better order")
-    task = size, _edges(skeleton).tolist(), seconds, len(skeleton.decomposed)
-    try:
-        with Child(calls.goatd, *task, memory=budget.memory) as child:
+    with ExitStack() as stack, suppress(ChildError):
+        seeds = range(first := len(skeleton.decomposed) * budget.jobs, first + count)
+        started = (
+            Child(calls.goatd, size, edges, seconds / count, seed, memory=budget.memory)
+            for seed in seeds
+        )
+        for child in list(map(stack.enter_context, started)):
             bags, joins = child.outcome(budget, 2 * seconds + 1)
-    except ChildError:
-        return None
-    if max(map(len, bags)) > _WIDEST:
-        return None
-    variables = _leaves_first(bags, joins)
-    return skeleton.measure(variables, 0, 1, budget) if len(variables) == size else None
+            if max(map(len, bags)) <= _WIDEST and len(order := _leaves_first(bags, joins)) == size:
+                found.append(skeleton.measure(order, 0, 1, budget))
+    return found
 
 
 def _edges(skeleton: Skeleton) -> Array:

@@ -217,9 +217,14 @@ def tables_of(model: Model, context: Context) -> LazyTables:
     return context.once("tables", model, lambda: LazyTables.of(model, context.structures))
 
 
+def seconds_to_order(model: Model) -> float:
+    """What wide count factors add to the search for an order."""
+    wide = sum(batch.scopes.size for batch in model.counts if batch.scopes.shape[1] > _WIDE)
+    return _SECONDS_PER_COUNTER * wide
+
+
 def _propose(problem: Problem, context: Context) -> Eliminate | None:
-    wide = sum(batch.scopes.size for batch in problem.model.counts if batch.scopes.shape[1] > _WIDE)
-    if context.to_beat < _SECONDS_PER_COUNTER * wide:
+    if context.to_beat < seconds_to_order(problem.model):
         return None
     return Eliminate(Elimination.plan(tables_of(problem.model, context), problem, context.budget))
 

@@ -53,8 +53,8 @@ class Skeleton:
     def __init__(self, cards: Array, scopes: list[Array]) -> None:
         self.model = Model(cards, tuple(TableFactors.sharing(np.zeros(1), each) for each in scopes))
         self._orders: dict[tuple[int, float, float], Order] = {}
-        self.decomposed: list[tuple[float, Order | None]] = []
-        """For each search for a tree decomposition, its seconds and the order that it gave."""
+        self.decomposed: list[tuple[float, list[Order]]] = []
+        """For each search for a tree decomposition, its seconds and the orders that it gave."""
 
     @cached_property
     def native(self) -> _native.model.Model:

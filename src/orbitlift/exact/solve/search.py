@@ -41,7 +41,7 @@ _CACHE_SHARE, _OPEN_SHARE = 0.65, 0.25  # of the memory limit: for solved and fo
 _LEAST_ROOM = 2**25  # bytes for open components, and all that a trial gets beside a sure plan
 _MOST_STAGES = 300  # each refines the whole graph
 # Seconds of a first trial. Constraints prune, so it is far likelier to finish under them.
-_TRIAL, _CONSTRAINED_TRIAL, _PROMISING_TRIAL, _FORCED_TRIAL = 0.02, 0.2, 1.02, 3.0
+_TRIAL, _CONSTRAINED_TRIAL, _PROMISING_TRIAL, _FORCED_TRIAL = 0.02, 0.3, 1.02, 3.0
 _HOPELESS = 1e7  # seconds; an estimate past this, after a second of trials, gets no more of them
 # The share of the best other plan's time that a trial may take. Search is likeliest to win where
 # there are both constraints and symmetry.
@@ -149,7 +149,7 @@ def _depth_limited() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise Refusal(f"{error}; try another method, or `sample`") from None
+        raise Refusal(f"{error}; try another method, or {APPROXIMATE}") from None
 
 
 @dataclass

@@ -48,7 +48,7 @@ class Slices(OrbitSum):
     @property
     def cost(self) -> Cost:
         assert self.rest
-        return replace(super().cost, memory=self.threads * self.rest.cost.memory, parallel=True)
+        return replace(super().cost, memory=self.threads * self.rest.cost.memory)
 
     def describe(self) -> str:
         assert self.rest
@@ -60,13 +60,10 @@ class Slices(OrbitSum):
 
     def run(self, budget: Budget) -> Answer[Any]:
         cards = self.whole.tables.cards[0]
-        return (
-            super()
-            .run(budget)
-            .lifted(
-                lambda below: Beliefs(below.variables[: cards.sum()]),
-                lambda below, rng: below[:, : len(cards)],
-            )
+        answer = super().run(budget)
+        return answer.lifted(
+            lambda below: Beliefs(below.variables[: cards.sum()]),
+            lambda below, rng: below[:, : len(cards)],
         )
 
 
@@ -154,9 +151,8 @@ def _over(cutset: Array, whole: Elimination, budget: Budget) -> Slices:
     problem = whole.problem.on(replace(model, constant=whole.problem.model.constant))
     rigid = Encoding(model.cards, False, ints(np.arange(model.size)), np.zeros((0, 4), np.int32))
     inner = model.restrict(np.arange(size)).support()
-    walk = _Ranges(inner, replace(rigid, cards=inner.cards)).expecting(
-        inner.cards.prod(dtype=float)
-    )
+    slices = inner.cards.prod(dtype=float)
+    walk = _Ranges(inner, replace(rigid, cards=inner.cards)).expecting(slices)
     rest = Elimination.along(order, tables, problem, size, budget)
     threads = int(np.clip(budget.memory / rest.cost.memory, 1, PLANNED_THREADS))
     return Slices(problem, variables, rigid, walk, rest, whole, threads)
