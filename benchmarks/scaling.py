@@ -108,7 +108,7 @@ def run(bench: Bench) -> str:
         bench, f"Z of the rook's graph, {ROWS} x {{0}}", rooks, range(6, 14), method="orbits"
     )
     title = "Z of a sparse graph, {0} nodes, in slices under 200 MB"
-    slices, _ = _compare(bench, title, sparse, range(202, 280, 4), memory_limit="200M")
+    slices, _ = _compare(bench, title, sparse, range(202, 280, 2), memory_limit="200M")
     empty = bench.measure("empty pieces", dispatch, stretch=5)
     return "\n\n".join(
         [orbits, slices, *([] if one.failure or empty.failure else [_outlook(one, empty)])]

@@ -22,7 +22,7 @@ from orbitlift.runtime.child import Child, ChildError
 
 _SHARE = 1 / 10  # of the job's time
 _SHORTEST = 0.25  # seconds that are worth starting a process for
-_MOST_EDGES = 3e5
+_MOST_EDGES, _MOST_CORES = 3e5, 4
 _WIDEST = 64  # goatd rarely halves a width, so one that it has left above this is given up
 
 
@@ -39,17 +39,16 @@ def decomposed(skeleton: Skeleton, job_seconds: float, effort: Effort) -> list[O
 
 
 def _search(skeleton: Skeleton, seconds: float, budget: Budget) -> list[Order]:
-    """The cores share the time, each with a seed of its own."""
+    """On several cores at once, each with a seed of its own."""
     size, edges, found = skeleton.model.size, _edges(skeleton).tolist(), []
-    count = min(budget.jobs, int(seconds / _SHORTEST))
+    count = min(budget.jobs, _MOST_CORES)
     if budget.jobs == 1:  # its clock would go on while a race gave the core to a rival
         budget = replace(budget, watch=None)
     budget.report("looking for a better order")
     with ExitStack() as stack, suppress(ChildError):
         seeds = range(first := len(skeleton.decomposed) * budget.jobs, first + count)
         started = (
-            Child(calls.goatd, size, edges, seconds / count, seed, memory=budget.memory)
-            for seed in seeds
+            Child(calls.goatd, size, edges, seconds, seed, memory=budget.memory) for seed in seeds
         )
         for child in list(map(stack.enter_context, started)):
             bags, joins = child.outcome(budget, 2 * seconds + 1)
