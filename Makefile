@@ -55,7 +55,10 @@ $(VENV)/with-%: $(VENV)/built
 # Sanitizers, for Linux with GCC. Python itself is not instrumented, so their runtime is preloaded
 # and leaks are not reported. `python -S` keeps the editable install from hiding the special build,
 # and `setarch -R` gives the thread sanitizer the address layout that it needs.
-NATIVE_TESTS ?= tests --ignore=tests/cli --ignore=tests/drawing --ignore=tests/test_docs.py
+# A sanitizer's own memory spoils a test that measures ours, and tididi's cap on its address space.
+NATIVE_TESTS ?= tests --ignore=tests/cli --ignore=tests/drawing --ignore=tests/test_docs.py \
+	--ignore=tests/exact/test_outside.py \
+	--deselect=tests/runtime/test_limits.py::test_planning_keeps_the_memory_limit
 # The kernels' frequency tests take millions of steps on one thread, which has no race to find.
 THREAD_TESTS ?= $(NATIVE_TESTS) --ignore=tests/formats --ignore=tests/sampling/test_kernels.py
 PACKAGES = $$("$(BIN)/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')

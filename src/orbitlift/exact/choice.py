@@ -54,13 +54,10 @@ class Choice(Step):
         sure = sorted((s for s in self.steps if not s.cost.guess), key=lambda s: s.cost.seconds)
         choice = self
         for step in sorted(guesses + sure[:1], key=lambda it: it.cost.seconds):
-            if not choice.is_good_enough:
-                better = step.refine(
-                    replace(effort, to_beat=min(effort.to_beat, choice.sure_seconds))
-                )
-                choice = replace(
-                    choice, steps=tuple(better if s is step else s for s in choice.steps)
-                )
+            if choice.is_good_enough:
+                break
+            better = step.refine(replace(effort, to_beat=min(effort.to_beat, choice.sure_seconds)))
+            choice = replace(choice, steps=tuple(better if s is step else s for s in choice.steps))
         return choice
 
     def settled(self) -> Step:
