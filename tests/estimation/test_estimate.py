@@ -142,7 +142,7 @@ def test_progress_shows_the_bounds_and_an_interrupt_keeps_them(never_exact):
 
     def progress(task, share):
         shown.append(task)
-        if len(shown) == 12:
+        if len(set(shown)) >= 4 and task.split()[-1] != shown[0].split()[-1]:
             raise KeyboardInterrupt
 
     with pytest.warns(UserWarning, match="interrupted"):

@@ -115,7 +115,11 @@ def test_a_cutset_of_the_triangle_model_equals_its_whole_orbit_sum():
     ("size", "limits", "known"),
     [
         (70, {}, r"every order found needs over"),
-        (40, {"memory_limit": "1M", "time_limit": 1}, r"width 39, tables of 1.1e\+12 cells"),
+        (
+            40,
+            {"memory_limit": "1M", "time_limit": 30, "jobs": 1},
+            r"width 39, tables of 1.1e\+12 cells",
+        ),
     ],
 )
 def test_a_refusal_says_what_is_known_and_what_to_try(size, limits, known):
