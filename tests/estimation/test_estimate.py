@@ -149,11 +149,8 @@ def test_progress_shows_the_bounds_and_an_interrupt_keeps_them(never_exact):
         found = ol.estimate(crowd(80, 0.5), seed=0, time_limit=600, progress=progress)
     lowers, uppers = np.array([task.split(" <= ")[::2] for task in shown], float).T
     assert (lowers[1:] >= lowers[:-1]).all() and (uppers[1:] <= uppers[:-1]).all()
-    assert (
-        found.interrupted
-        and found.log_z_upper == pytest.approx(uppers[-1])
-        and uppers[-1] < uppers[0]
-    )
+    assert found.interrupted and found.log_z_upper == pytest.approx(uppers[-1])
+    assert uppers[-1] < uppers[0]
 
 
 @pytest.mark.parametrize(

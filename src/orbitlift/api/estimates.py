@@ -174,7 +174,8 @@ class _Job:
         given = condition(self.model, observed)
         model = replace(given.model, semiring=MAX if states else SUM)
         problem = Problem(model, marginals, states, only=None if only is None else only[given.free])
-        return Estimator(given, problem, self.budget, self.rng, share, self.outside)
+        quiet = replace(self.budget, progress=None)  # the bar is for the bounds
+        return Estimator(given, problem, quiet, self.rng, share, self.outside)
 
     def _improved(self, subject: str, *estimators: Estimator) -> Finding:
         """Lets them work in turns until the time is up, and returns what the first has found."""

@@ -150,7 +150,7 @@ class Estimator:
         known = self._known
         with suppress(LimitError):
             part = known.budget.until(_SIMPLIFYING_SHARE * known.seconds_left)
-            simplified = Simplified(known.problem, replace(part, progress=None))
+            simplified = Simplified(known.problem, part)
             known = Knowledge(simplified.problem, known.budget, known.rng, known.share)
             self._simplified, self._known, self._sampler = simplified, known, Sampler(known)
         if not known.model.size:

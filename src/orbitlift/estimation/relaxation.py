@@ -52,7 +52,7 @@ class Relaxation:
 
         def answer(**wanted: Any) -> Answer[Any] | None:
             budget = known.budget.until(_OVERRUN * seconds)
-            budget = replace(budget, memory=_MEMORY_SHARE * budget.memory, progress=None)
+            budget = replace(budget, memory=_MEMORY_SHARE * budget.memory)
             try:
                 problem = Problem(self.model, **wanted)
                 step = planner.plan(
