@@ -58,16 +58,19 @@ class Approximately:
                 print_as_uai(listed_names(means), means)
             elif means is not None:
                 print()
-                _print_with_errors(means, errors) if errors and not found.exact else print_as_table(
-                    listed_names(means), means
-                )
+                if errors and not found.exact:
+                    _print_with_errors(means, errors)
+                else:
+                    print_as_table(listed_names(means), means)
 
     def mpe(self) -> None:
         with self._estimated(lambda model: {"mpe": True}) as (model, found):
             if self.json:
                 self._print_json(found, "state", "log_weight", "log_weight_upper")
+            elif found.state is not None and self.uai:
+                print_uai_state(model, found.state)
             elif found.state is not None:
-                print_uai_state(model, found.state) if self.uai else print_state(found.state)
+                print_state(found.state)
 
     @contextmanager
     def _estimated(

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from orbitlift import _native
-from orbitlift.graph.arrays import Array, flat_rows, ints
+from orbitlift.graph.arrays import Array, flat_rows, ints, row_tops
 from orbitlift.graph.cliques import compact
 from orbitlift.graph.factors import Model
 from orbitlift.graph.native import HoldsNative, native_model
@@ -35,11 +36,11 @@ class Path(HoldsNative):
         mild, rest = [], []
         for batch in difference.factors:
             rows = flat_rows(batch.weights)
-            tops = np.nan_to_num(rows.max(axis=1, keepdims=True), neginf=0)
+            tops = row_tops(rows)
             raised = np.maximum(rows, tops - penalty).reshape(batch.weights.shape)
             mild.append(replace(batch, weights=raised))
-            steep = (rows < tops - penalty).any(axis=1)[batch.which]
-            rest.append(replace(batch, weights=batch.weights - raised).take(steep))
+            steep: Any = (rows < tops - penalty).any(axis=1)
+            rest.append(replace(batch, weights=batch.weights - raised).take(steep[batch.which]))
         return cls(compact(base), difference.having(mild), Model(base.cards).having(rest))
 
     @cached_property

@@ -17,7 +17,7 @@ from orbitlift.estimation.knowledge import Knowledge, Pieces
 from orbitlift.estimation.relaxation import Relaxation
 from orbitlift.exact.reduce.gauge import regauged
 from orbitlift.exact.solve.elimination import ELIMINATION
-from orbitlift.graph.arrays import Array, distinct, distinct_rows, flat_rows
+from orbitlift.graph.arrays import Array, distinct, distinct_rows, flat_rows, row_tops
 from orbitlift.graph.factors import Model
 from orbitlift.graph.normalize import normalize
 from orbitlift.runtime.display import counted
@@ -92,7 +92,7 @@ def _ties(model: Model) -> tuple[Array, Array]:
     ends, strengths = [np.zeros((0, 2), np.int32)], [np.zeros(0)]
     for batch in model.factors:
         rows, columns = flat_rows(batch.weights), range(batch.scopes.shape[1])
-        spans = (np.nan_to_num(rows.max(axis=1), neginf=0) - rows.min(axis=1)).clip(max=_HARD)
+        spans = (row_tops(rows)[:, 0] - rows.min(axis=1)).clip(max=_HARD)
         for pair in (
             combinations(columns, 2) if len(columns) <= _WIDEST_CLIQUE else pairwise(columns)
         ):

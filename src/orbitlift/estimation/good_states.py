@@ -11,7 +11,7 @@ from orbitlift.estimation.knowledge import Knowledge, Pieces
 from orbitlift.exact.problem import new_seed
 from orbitlift.exact.solve.conjunctions import most_literals
 from orbitlift.exact.solve.witness import Constraints
-from orbitlift.graph.arrays import Array, flat_rows
+from orbitlift.graph.arrays import Array, flat_rows, row_tops
 from orbitlift.graph.cliques import compact
 from orbitlift.graph.factors import Model
 from orbitlift.runtime.budget import Budget
@@ -69,7 +69,7 @@ def _steps(model: Model) -> Array:
     gaps = [np.zeros(0)]
     for batch in model.factors:
         rows = flat_rows(batch.weights)[batch.which[:: 1 + len(batch.which) // 2000]]
-        gaps.append((np.nan_to_num(rows.max(axis=1, keepdims=True), neginf=0) - rows).ravel())
+        gaps.append((row_tops(rows) - rows).ravel())
     steps = np.concatenate(gaps)
     steps = steps[(steps > 1e-9) & (steps < np.inf)]
     small, large, largest = np.quantile(steps, [0.1, 0.9, 1]) if len(steps) else np.ones(3)

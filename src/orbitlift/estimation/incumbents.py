@@ -25,7 +25,10 @@ def follow(known: Knowledge) -> Pieces:
             with Child(*rival.call(budget.memory), str(log), memory=budget.memory) as child:
                 known.budget = replace(budget, jobs=max(budget.jobs - 1, 1))
                 while not child.has_ended():
-                    _take_turn(child, known) if budget.jobs == 1 else rest(budget)
+                    if budget.jobs == 1:
+                        _take_turn(child, known)
+                    else:
+                        rest(budget)
                     _read(log, known)
                     yield _TURN
                 answer = rival.answer(child.outcome(budget))

@@ -123,5 +123,11 @@ class Answer(Generic[Total]):
         return self.total
 
 
+def best_state(model: Model, state: Array) -> Answer[float]:
+    """The answer to a maximization, given a state that is known to be best."""
+    total = float(model.log_weights(state))
+    return Answer(total, draw=lambda count, rng, budget: np.tile(state, (count, 1)))
+
+
 def new_seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**63))

@@ -97,6 +97,10 @@ class Reduction(Step):
     def refine(self, effort: Effort) -> Step:
         return replace(self, child=self.child.refine(effort))
 
+    def run(self, budget: Budget) -> Answer[Any]:
+        """A step that changes the variables must lift this answer back to them."""
+        return self.child.run(budget)
+
 
 @dataclass(frozen=True, eq=False)
 class Branching(Step):

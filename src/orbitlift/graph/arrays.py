@@ -26,6 +26,11 @@ def flat_rows(array: Array) -> Array:
     return array.reshape(len(array), int(np.prod(array.shape[1:])))
 
 
+def row_tops(logs: Array) -> Array:
+    """A column with each row's largest log weight, or 0 where all its weights are zero."""
+    return np.nan_to_num(logs.max(axis=1, keepdims=True), neginf=0)
+
+
 def grid(shape: Any) -> Array:
     """The index of every cell of a table, as rows, with the last axis changing fastest."""
     return ints(np.indices(shape).reshape(len(shape), int(np.prod(shape))).T)

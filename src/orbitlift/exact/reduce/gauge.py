@@ -13,17 +13,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from orbitlift.exact.context import Context, Strategy
-from orbitlift.exact.problem import Answer, Problem
+from orbitlift.exact.problem import Problem
 from orbitlift.exact.step import Reduction
-from orbitlift.graph.arrays import Array, flat_rows, grid, ints, row_keys, runs, starts
+from orbitlift.graph.arrays import Array, flat_rows, grid, ints, row_keys, row_tops, runs, starts
 from orbitlift.graph.factors import Factors, Model, TableFactors
 from orbitlift.graph.normalize import normalize
-from orbitlift.runtime.budget import Budget, Poll
+from orbitlift.runtime.budget import Poll
 from orbitlift.runtime.display import counted
 
 _TOLERANCE = 1e-10  # of log Z, from all factors together
@@ -43,9 +42,6 @@ class Gauge(Reduction):
             f"move scales and single variables' weights out of {counted(self.before, 'table')}, "
             f"which leaves {self.after:,}"
         )
-
-    def run(self, budget: Budget) -> Answer[Any]:
-        return self.child.run(budget)
 
 
 def _propose(problem: Problem, context: Context) -> Gauge | None:
@@ -96,10 +92,10 @@ def regauged(model: Model, poll: Poll) -> Model:
             own += np.bincount(literals.ravel(), part[batch.which].ravel(), len(own))
     for variables in runs(model.cards):
         weights = own[first[variables, None] + np.arange(model.cards[variables[0]])]
-        tops = np.nan_to_num(weights.max(axis=1), neginf=0)
+        tops = row_tops(weights)
         which = ints(range(len(tops)))
-        factors.append(TableFactors(weights - tops[:, None], which, ints(variables[:, None])))
-        constants += tops.tolist()
+        factors.append(TableFactors(weights - tops, which, ints(variables[:, None])))
+        constants += tops.ravel().tolist()
     return model.having(factors, *constants)
 
 

@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 
 from orbitlift.exact.context import Context, Strategy
-from orbitlift.exact.problem import Answer, Problem
+from orbitlift.exact.problem import Problem
 from orbitlift.exact.step import Reduction
 from orbitlift.graph.arrays import Array, distinct_rows, flat_rows, grid, ints, runs
 from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors
 from orbitlift.graph.normalize import normalize
-from orbitlift.runtime.budget import Budget, Poll
+from orbitlift.runtime.budget import Poll
 from orbitlift.runtime.display import counted
 
 _MOST_WORK = 1e11  # rows squared times variables, at most a few seconds
@@ -39,9 +39,6 @@ class Parity(Reduction):
 
     def describe(self) -> str:
         return f"solve {counted(self.rows, 'parity constraint')} by Gaussian elimination"
-
-    def run(self, budget: Budget) -> Answer[Any]:
-        return self.child.run(budget)
 
 
 def _propose(problem: Problem, context: Context) -> Parity | None:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from orbitlift.exact.context import Context, Strategy
-from orbitlift.exact.problem import Answer, Problem
+from orbitlift.exact.problem import Answer, Problem, best_state
 from orbitlift.exact.solve.conjunctions import most_literals
 from orbitlift.exact.solve.impossible import Impossible
 from orbitlift.exact.solve.witness import Constraints
@@ -61,8 +61,7 @@ class Flawless(Step):
         if (state := self.state) is None:
             budget.report("looking for a possible state")
             return self.tried(math.inf, budget).run(budget)
-        total = float(self.model.log_weights(state))
-        return Answer(total, draw=lambda count, rng, budget: np.tile(state, (count, 1)))
+        return best_state(self.model, state)
 
 
 def _propose(problem: Problem, context: Context) -> Step | None:

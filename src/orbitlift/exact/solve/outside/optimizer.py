@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift.exact.problem import Answer, Problem
+from orbitlift.exact.problem import Answer, Problem, best_state
 from orbitlift.exact.solve.conjunctions import most_literals, with_only_conjunctions
 from orbitlift.exact.solve.outside import calls
 from orbitlift.exact.solve.outside.rival import Rival
-from orbitlift.graph.arrays import Array, flat_rows, ints
+from orbitlift.graph.arrays import Array, flat_rows, ints, row_tops
 from orbitlift.graph.factors import CountFactors, Factors, Model
 from orbitlift.graph.normalize import tabulate
 from orbitlift.runtime.child import ChildError
@@ -50,11 +50,10 @@ class Optimize(Rival):
     def answer(self, result: Any) -> Answer[Any]:
         if result is None:
             return Answer(-math.inf)
-        state = ints(result[: self.problem.model.size])
-        total = float(self.problem.model.log_weights(state))
-        if total == -math.inf:
+        answer = best_state(self.problem.model, ints(result[: self.problem.model.size]))
+        if answer.total == -math.inf:
             raise ChildError("gave an impossible state")
-        return Answer(total, draw=lambda count, rng, budget: np.tile(state, (count, 1)))
+        return answer
 
 
 def _as_costs(model: Model) -> tuple[list[Factors], int]:
@@ -62,7 +61,7 @@ def _as_costs(model: Model) -> tuple[list[Factors], int]:
     gaps, reach = list[Array](), 0.0
     for batch in model.factors:
         rows = flat_rows(batch.weights)
-        gaps.append(np.nan_to_num(rows.max(axis=1, keepdims=True), neginf=0) - rows)
+        gaps.append(row_tops(rows) - rows)
         reach += np.nan_to_num(gaps[-1], posinf=0).max(axis=1)[batch.which].sum()
     whole = all((np.round(gap) == gap).all() for gap in gaps)
     unit = 1 if whole else PRECISION / model.factor_count
