@@ -21,7 +21,7 @@ struct Linear {
   static double to_log(double a) { return std::log(a); }
   static double from_real(double real) { return real; }
   static double to_real(double a) { return a; }
-  static double divide(double a, double b) { return b == 0 ? 0 : a / b; }
+  static double divide(double a, double b) { return a / (b + (b == 0)); }  // a is zero if b is
 };
 
 struct Logarithmic {

@@ -78,16 +78,6 @@ def sketches(draw, most_states=2048):
 
 
 @st.composite
-def with_equal_variables(draw, models):
-    sketch = draw(models)
-    variables = st.integers(0, len(sketch.cards) - 1)
-    for a, b in draw(st.lists(st.tuples(variables, variables), min_size=1, max_size=4)):
-        if a != b and sketch.cards[a] == sketch.cards[b]:
-            sketch.tables.append(([a, b], np.where(np.eye(sketch.cards[a]), 0.5, -math.inf)))
-    return sketch
-
-
-@st.composite
 def disguised(draw, models):
     """Each table takes in a random weight for each value of each of its variables."""
     sketch, rng = draw(models), np.random.default_rng(draw(seeds))
@@ -165,13 +155,13 @@ def shuffled(graph, seed):
 
 
 @st.composite
-def with_paired_variables(draw, models):
-    """Some variables decide others, through any pairing of their values."""
+def with_paired_variables(draw, models, pairings=st.permutations):
+    """Some variables decide others, through a pairing of their values."""
     sketch = draw(models)
     variables = st.integers(0, len(sketch.cards) - 1)
     for a, b in draw(st.lists(st.tuples(variables, variables), min_size=1, max_size=4)):
         if a != b and sketch.cards[a] == sketch.cards[b]:
-            pairing = np.eye(sketch.cards[a])[list(draw(st.permutations(range(sketch.cards[a]))))]
+            pairing = np.eye(sketch.cards[a])[list(draw(pairings(range(sketch.cards[a]))))]
             sketch.tables.append(([a, b], np.where(pairing, 0.5, -math.inf)))
     return sketch
 

@@ -66,12 +66,14 @@ void bind_elimination(nb::module_ module) {
                  without_gil([&] { return counts(self, rows_of(given), integers, room, poll); }));
            })
       .def("marginals",
-           [](const Schedule& self, const Input<int>& given, const Input<double>& shares, int asked,
-              nb::handle callback) {
+           [](const Schedule& self, const Input<int>& given, const Input<double>& log_weights,
+              int asked, nb::handle callback) {
              Poll poll = python_poll(callback);
              auto found = without_gil(
-                 [&] { return marginals(self, rows_of(given), shares.data(), asked, poll); });
-             return std::pair(to_array(std::move(found.probabilities)), found.log_total);
+                 [&] { return marginals(self, rows_of(given), log_weights.data(), asked, poll); });
+             return nb::make_tuple(to_array(std::move(found.probabilities)),
+                                   to_array(std::move(found.uses)),
+                                   to_array(std::move(found.log_totals)));
            })
       .def("complete",
            [](const Schedule& self, const Input<int>& given, bool maximize, std::uint64_t seed,

@@ -21,9 +21,10 @@ template <class S>
 void build(Recursion<S>* self, nb::list situations, nb::list stages, nb::list phases) {
   Rules<S> rules;
   for (const nb::handle row : situations) {
-    rules.situations.push_back({number(row, 0), number(row, 1), weight<S>(row, 2)});
+    rules.situations.push_back({number(row, 0), number(row, 1), number(row, 2), weight<S>(row, 3)});
   }
-  for (const nb::handle row : stages) rules.stages.push_back({number(row, 0), weight<S>(row, 1)});
+  for (const nb::handle row : stages)
+    rules.stages.push_back({number(row, 0), number(row, 1), weight<S>(row, 2)});
   for (const nb::handle row : phases) {
     typename Meetings<S>::Ways ways(stages.size());
     for (const nb::handle way : nb::object(row[2])) {

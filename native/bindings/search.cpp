@@ -16,8 +16,9 @@ void bind_solver(nb::module_& module, const char* name) {
       .def(
           "__init__",
           [](Solver<S>* self, const Model& model, const Input<double>& weights,
-             const Input<int>& stages, bool marginals, double bytes) {
-            new (self) Solver<S>(model, to_vector(weights), to_vector(stages), marginals, bytes);
+             const Input<int>& stages, bool marginals, const Input<double>& watched, double bytes) {
+            new (self) Solver<S>(model, to_vector(weights), to_vector(stages), marginals,
+                                 Watched(to_vector(watched)), bytes);
           },
           nb::keep_alive<1, 2>())
       .def("total",
@@ -30,6 +31,7 @@ void bind_solver(nb::module_& module, const char* name) {
       .def("progress", [](const Solver<S>& self) { return self.progress().share(); });
   if constexpr (!std::is_same_v<S, Integers>) {
     solver.def("marginals", [](const Solver<S>& self) { return to_array(self.marginals()); })
+        .def("uses", [](const Solver<S>& self) { return to_array(self.uses()); })
         .def("draw", [](Solver<S>& self, std::size_t count, std::size_t size, std::uint64_t seed,
                         nb::handle callback) {
           Poll poll = python_poll(callback);

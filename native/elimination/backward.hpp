@@ -9,14 +9,15 @@
 
 namespace orbitlift {
 
-// Adds the marginal of each eliminated variable to `marginals`, variable by variable, and then the
-// joint marginal of each of the model's last `asked` factors. Lane i counts `shares[i]` times.
+// Adds the marginal of each eliminated variable to `marginals`, variable by variable. To `uses` it
+// adds how many of the model's last `asked` factors are expected to read each of the model's
+// weights. Lane i counts `shares[i]` times.
 //
 // Each table's belief is the probability of its cells. An operation shares out its output's belief
 // in proportion to the terms of each sum.
 template <class S>
 void add_marginals(Forward<S>& forward, const double* shares, int count, int asked,
-                   double* marginals) {
+                   double* marginals, double* uses) {
   const Schedule& schedule = forward.schedule;
   const Model& model = *schedule.model;
   std::vector<std::size_t> first(model.size() + 1);
@@ -39,15 +40,33 @@ void add_marginals(Forward<S>& forward, const double* shares, int count, int ask
   for (std::size_t index = schedule.operations.size(); index-- > 0;) {
     const Operation& operation = schedule.operations[index];
     if (!wanted[operation.output]) continue;
-    for (const int input : operation.inputs) {
+    const double* tables[Schedule::kMostInputs];
+    double* targets[Schedule::kMostInputs];
+    for (std::size_t k = 0; k < operation.inputs.size(); ++k) {
+      const int input = operation.inputs[k];
       if (wanted[input]) beliefs[input].resize(schedule.cells_of(schedule.scopes[input]));
+      tables[k] = forward.tables[input].get();
+      targets[k] = wanted[input] ? beliefs[input].data() : nullptr;
     }
     Tiling& walk = forward.tiling(index);
     const int tile = walk.tile;
+    const auto share = [&](int value) {
+      if (std::is_same_v<S, Linear> && walk.shared_run) {
+        return share_out(ratio.data(), term.data(), walk, value, tables, targets);
+      }
+      term = ratio;
+      forward.multiply(term.data(), operation, walk, value, 0);
+      for (double& cell : term) cell = S::to_real(cell);
+      for (std::size_t k = 0; k < operation.inputs.size(); ++k) {
+        if (targets[k])
+          walk.inputs[k].scatter(term.data(), targets[k] + walk.inputs[k].start(value));
+      }
+      return sum_of(term.data(), tile);
+    };
     const std::vector<double> belief = std::move(beliefs[operation.output]);
     const double* sums = forward.tables[operation.output].get();
     const double unshift = S::from_log(-forward.shifts[operation.output]);
-    ratio.resize(tile);
+    ratio.resize(tile), term.resize(tile);
     std::size_t done = 0;
     do {
       for (int i = 0; i < tile; ++i) {
@@ -55,29 +74,18 @@ void add_marginals(Forward<S>& forward, const double* shares, int count, int ask
         S::multiply(ratio[i], unshift);
       }
       for (int value = 0; value < walk.summed_size; ++value) {
-        term = ratio;
-        forward.multiply(term.data(), operation, walk, value, 0);
-        for (double& cell : term) cell = S::to_real(cell);
-        if (operation.summed >= 0) {
-          marginals[first[schedule.order[operation.summed]] + value] += sum_of(term.data(), tile);
-        }
-        for (std::size_t k = 0; k < operation.inputs.size(); ++k) {
-          const Access& access = walk.inputs[k];
-          auto& target = beliefs[operation.inputs[k]];
-          if (!target.empty()) access.scatter(term.data(), &target[access.start(value)]);
-        }
+        const double chance = share(value);
+        if (operation.summed >= 0)
+          marginals[first[schedule.order[operation.summed]] + value] += chance;
         forward.poll.tick(2 * tile + 10);
       }
       done += tile;
     } while (walk.advance());
   }
 
-  std::vector<int> offsets;
-  double* joint = marginals + first.back();
   for (int factor = model.factors() - asked; factor < model.factors(); ++factor) {
     const double* belief = beliefs[factor].data();
-    each_cell(schedule, factor, offsets, [&](int offset) { joint[offset] += *belief++; });
-    joint += model.cells(factor);
+    forward.each_cell(factor, [&](std::int64_t place) { uses[place] += *belief++; });
   }
 }
 

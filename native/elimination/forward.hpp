@@ -14,26 +14,6 @@
 
 namespace orbitlift {
 
-// Calls `visit(offset)` for each cell of a factor's table in the schedule's order of axes, with
-// that cell's offset in the model's own table. The given variables are left at 0.
-template <class Visit>
-void each_cell(const Schedule& schedule, int factor, std::vector<int>& offsets, Visit visit) {
-  offsets.assign(1, 0);
-  const auto& scope = schedule.scopes[factor];
-  for (auto axis = scope.rbegin(); axis != scope.rend(); ++axis) {
-    if (*axis == schedule.lane_axis()) continue;
-    const auto terms = schedule.model->scope(factor);
-    const auto term = std::find_if(terms.begin(), terms.end(), [&](const Term& t) {
-      return schedule.axis_of[t.variable] == *axis;
-    });
-    const std::size_t known = offsets.size();
-    offsets.resize(known * schedule.axis_sizes[*axis]);
-    for (std::size_t i = known; i < offsets.size(); ++i)
-      offsets[i] = offsets[i - known] + term->stride;
-  }
-  std::for_each(offsets.begin(), offsets.end(), visit);
-}
-
 template <class S>
 class Forward {
  public:
@@ -76,8 +56,42 @@ class Forward {
   // `given` holds `count` states of the given variables, at most one for each lane.
   void run(const int* given, int count) {
     log_scale_ = input_scale_;
-    for (int factor = 0; factor < schedule.model->factors(); ++factor) load(factor, given, count);
+    given_ = given, count_ = count;
+    for (int factor = 0; factor < schedule.model->factors(); ++factor) {
+      Value* cell = allocate(factor);
+      each_cell(factor, [&](std::int64_t place) { *cell++ = weights_[place]; });
+    }
     for (std::size_t i = 0; i < schedule.operations.size(); ++i) apply(i);
+  }
+
+  // Calls `visit` for each cell of a factor's table in the latest run, in the schedule's order of
+  // axes, with that cell's place among the model's weights.
+  template <class Visit>
+  void each_cell(int factor, Visit visit) {
+    const auto& scope = schedule.scopes[factor];
+    const auto terms = schedule.model->scope(factor);
+    const bool has_lanes = !scope.empty() && scope.back() == schedule.lane_axis();
+    lane_places_.assign(has_lanes ? schedule.lanes : 1, schedule.model->offsets[factor]);
+    for (const Term& term : terms) {
+      for (int lane = 0; term.variable < schedule.given && lane < schedule.lanes; ++lane) {
+        const int row = std::min(lane, count_ - 1);
+        lane_places_[lane] += term.stride * given_[row * schedule.given + term.variable];
+      }
+    }
+    offsets_.assign(1, 0);
+    for (auto axis = scope.rbegin() + has_lanes; axis != scope.rend(); ++axis) {
+      const auto term = std::find_if(terms.begin(), terms.end(), [&](const Term& t) {
+        return schedule.axis_of[t.variable] == *axis;
+      });
+      const std::size_t known = offsets_.size();
+      offsets_.resize(known * schedule.axis_sizes[*axis]);
+      for (std::size_t i = known; i < offsets_.size(); ++i)
+        offsets_[i] = offsets_[i - known] + term->stride;
+    }
+    for (const int offset : offsets_) {
+      for (const std::int64_t place : lane_places_) visit(place + offset);
+    }
+    poll.tick(offsets_.size() + 20);
   }
 
   // A log weight, or a count.
@@ -142,24 +156,6 @@ class Forward {
     }
     tables[table].reset();
     if constexpr (kExact) room += std::exchange(heap_bytes_[table], 0);
-  }
-
-  void load(int factor, const int* given, int count) {
-    const auto& scope = schedule.scopes[factor];
-    const bool has_lanes = !scope.empty() && scope.back() == schedule.lane_axis();
-    lane_offsets_.assign(has_lanes ? schedule.lanes : 1, 0);
-    for (const Term& term : schedule.model->scope(factor)) {
-      for (int lane = 0; term.variable < schedule.given && lane < schedule.lanes; ++lane) {
-        const int row = std::min(lane, count - 1);
-        lane_offsets_[lane] += term.stride * given[row * schedule.given + term.variable];
-      }
-    }
-    Value* cell = allocate(factor);
-    const Value* weights = &weights_[schedule.model->offsets[factor]];
-    each_cell(schedule, factor, offsets_, [&](int offset) {
-      for (const int lane_offset : lane_offsets_) *cell++ = weights[offset + lane_offset];
-    });
-    poll.tick(offsets_.size() + 20);
   }
 
   void fill_tile(Value* sum, const Operation& operation, const Tiling& walk) {
@@ -238,7 +234,10 @@ class Forward {
   std::vector<Tiling> tilings_;  // with lanes, each operation's is kept from run to run
   std::vector<Value> weights_, term_;
   std::vector<std::size_t> heap_bytes_ = std::vector<std::size_t>(kExact ? tables.size() : 0);
-  std::vector<int> offsets_, lane_offsets_;
+  const int* given_ = nullptr;
+  int count_ = 0;
+  std::vector<int> offsets_;
+  std::vector<std::int64_t> lane_places_;
   long double input_scale_ = 0, log_scale_ = 0;
 };
 

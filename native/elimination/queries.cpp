@@ -107,20 +107,44 @@ std::vector<BigInt> counts(const Schedule& schedule, GivenStates given,
   return totals;
 }
 
-Marginals marginals(const Schedule& schedule, GivenStates given, const double* shares, int asked,
-                    Poll& poll) {
+Marginals marginals(const Schedule& schedule, GivenStates given, const double* log_weights,
+                    int asked, Poll& poll) {
   const Model& model = *schedule.model;
   std::size_t size = 0;
   for (const int v : schedule.order) size += model.cards[v];
-  for (int i = 1; i <= asked; ++i) size += model.cells(model.factors() - i);
-  Marginals result{std::vector<double>(size), kLogZero};
+  Marginals result;
+  const auto scale = [&](double factor) {
+    for (double& each : result.probabilities) each *= factor;
+    for (double& each : result.uses) each *= factor;
+  };
+  // All is added up in units of the heaviest state so far.
+  double top = kLogZero, sum = 0;
+  std::vector<double> shares;
   const auto visit = [&](auto& forward, int first, int count) {
-    if (first == 0) result = {std::vector<double>(size), forward.total(0)};
-    add_marginals(forward, shares + first, count, asked, result.probabilities.data());
+    if (first == 0) {
+      result = {
+          std::vector<double>(size), std::vector<double>(asked ? model.weights.size() : 0), {}};
+      top = kLogZero, sum = 0;
+    }
+    shares.clear();
+    for (int lane = 0; lane < count; ++lane) {
+      result.log_totals.push_back(forward.total(lane));
+      shares.push_back(log_weights[first + lane] + result.log_totals.back());
+    }
+    if (const double heaviest = *std::max_element(shares.begin(), shares.end()); heaviest > top) {
+      const double factor = std::exp(std::exchange(top, heaviest) - heaviest);
+      scale(factor);
+      sum *= factor;
+    }
+    if (top == kLogZero) return;
+    for (double& share : shares) sum += share = std::exp(share - top);
+    add_marginals(forward, shares.data(), count, asked, result.probabilities.data(),
+                  result.uses.data());
   };
   if (!each_batch<Linear>(schedule, given, true, poll, visit)) {
     each_batch<LogSum>(schedule, given, true, poll, visit);
   }
+  if (sum > 0) scale(1 / sum);
   return result;
 }
 

@@ -27,13 +27,14 @@ std::vector<BigInt> counts(const Schedule&, GivenStates, const std::vector<BigIn
                            double room, Poll&);
 
 struct Marginals {
-  // Each eliminated variable's, and then the joint one of each of the model's last factors.
-  std::vector<double> probabilities;
-  double log_total;  // for the first given state
+  std::vector<double> probabilities;  // of each eliminated variable's values
+  std::vector<double> uses;           // of each of the model's weights, by the factors asked about
+  std::vector<double> log_totals;     // of each given state
 };
 
-// The mixture in which given state i has the share `shares[i]`.
-Marginals marginals(const Schedule&, GivenStates, const double* shares, int asked, Poll&);
+// The mixture in which given state i weighs its own total times `exp(log_weights[i])`. It is asked
+// about the model's last `asked` factors.
+Marginals marginals(const Schedule&, GivenStates, const double* log_weights, int asked, Poll&);
 
 // For each given state a full state: the best one, or a random one.
 std::vector<int> complete(const Schedule&, GivenStates, bool maximize, std::uint64_t seed, Poll&);

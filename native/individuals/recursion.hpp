@@ -21,10 +21,12 @@ struct Rules {
   struct Situation {
     int most;                  // individuals that it can hold
     int stage;                 // at which one of them begins its turn, or -1 if it has had it
+    int label;                 // whose uses count that, or -1
     typename S::Value weight;  // of each that ends here
   };
   struct Stage {
     int situation;             // that a turn which ends here leads to, or -1 for none
+    int label;                 // whose uses count that, or -1
     typename S::Value weight;  // of ending a turn here
   };
   struct Phase {
@@ -84,10 +86,11 @@ class Recursion {
   std::vector<Value> solve(int labels, bool keep, Poll& poll) {
     forget_meetings(labels);
     values_.assign(layers_.size(), {});
+    uses_.assign(static_cast<std::size_t>(layers_.back().size()) * labels, 0);
     for (int i = 0; i < layers_.back().size(); ++i) {
-      values_.back().push_back(final_weight(layers_.back()[i]));
+      double* uses = uses_.data() + std::size_t{1} * i * labels;
+      values_.back().push_back(final_weight(layers_.back()[i], uses));
     }
-    uses_.assign(values_.back().size() * labels, 0);
     for (std::size_t at = layers_.size() - 1; at-- > 0;) {
       layers_[at + 1].index();
       values_[at].reserve(layers_[at].size());
@@ -189,7 +192,7 @@ class Recursion {
     Key base = key - stage_.unit * stage;
     poll.tick(kWorkPerState);
     if (at % period() == 0) {
-      const auto& [rest, weight] = rules_.stages[stage];
+      const auto& [rest, label, weight] = rules_.stages[stage];
       if (S::is_zero(weight)) return;
       if (rest >= 0) base = base + loads_[rest].unit;
       if (const int waiting = next_turn(key); waiting >= 0) {
@@ -274,14 +277,19 @@ class Recursion {
   void add_uses(std::size_t at, const Key& key, const Term& term, double share, double* uses) {
     const double* later = &uses_[std::size_t{1} * term.next * labels_];
     for (int label = 0; label < labels_; ++label) uses[label] += share * later[label];
-    if (at % period() == 0) return;
+    if (at % period() == 0) {
+      if (const int label = rules_.stages[stage_.of(key)].label; label >= 0) uses[label] += share;
+      return;
+    }
     const double* now = meetings_at(at, key).uses(*term.outcome);
     for (int label = 0; label < labels_; ++label) uses[label] += share * now[label];
   }
 
-  Value final_weight(const Key& key) const {
+  Value final_weight(const Key& key, double* uses) const {
     Value product = S::one();
     for (std::size_t i = 0; i < loads_.size(); ++i) {
+      if (const int label = rules_.situations[i].label; labels_ && label >= 0)
+        uses[label] += loads_[i].of(key);
       Value power = rules_.situations[i].weight;
       for (int load = loads_[i].of(key); load; load >>= 1) {
         if (load & 1) S::multiply(product, power);

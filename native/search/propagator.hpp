@@ -57,6 +57,14 @@ class Propagator {
   Mark mark();
   void undo(const Mark& mark);
   double log_weight() const { return log_weight_; }
+  // Calls `visit` with the log weight of each literal and factor that was settled since the mark.
+  template <class Visit>
+  void each_settled(const Mark& mark, Visit visit) const {
+    for (auto entry = trail_.begin() + mark.trail; entry != trail_.end(); ++entry) {
+      if (entry->first == Event::kHolds) visit(literal_weight(entry->second));
+      if (entry->first == Event::kSettles) visit(*window(entry->second));
+    }
+  }
 
   std::int64_t work = 0;
 

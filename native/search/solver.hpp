@@ -1,8 +1,9 @@
 // Search with symmetric component caching, after van Bremen et al. (AAAI 2021), in any semiring.
 //
 // It branches, propagates, splits what is left into components and remembers each one's value,
-// under its own variables and under its canonical form. Marginals are part of that value, so they
-// need no second pass and survive eviction. States come from a descent through the cache.
+// under its own variables and under its canonical form. Marginals and the expected uses of
+// weights are part of that value, so they need no second pass and survive eviction. States come
+// from a descent through the cache.
 #pragma once
 
 #include <algorithm>
@@ -17,6 +18,7 @@
 #include "search/ledger.hpp"
 #include "search/narrow.hpp"
 #include "search/progress.hpp"
+#include "search/uses.hpp"
 #include "semirings.hpp"
 
 namespace orbitlift {
@@ -27,13 +29,14 @@ class Solver {
   using Value = typename S::Value;
 
   Solver(const Model& model, std::vector<double> literal_weights, std::vector<int> stages,
-         bool marginals, double most_bytes)
+         bool marginals, Watched watched, double most_bytes)
       : state_(model, std::move(literal_weights)),
         splitter_(state_),
         symmetry_(state_),
         brancher_(state_, std::move(stages)),
         cache_(most_bytes),
         chances_(marginals ? state_.literals() : 0),
+        watched_(std::move(watched)),
         consistent_(state_.start()) {
     for (int v = 0; v < model.size(); ++v) whole_.variables.push_back(v);
     for (int factor = 0; factor < model.factors(); ++factor) whole_.factors.push_back(factor);
@@ -42,20 +45,23 @@ class Solver {
   // Empty if `most_work` was not enough. The next call takes up the cache that this one leaves.
   // The components that are open at one time may take `most_open_bytes`, beside the cache.
   std::optional<Value> total(double most_work, double most_open_bytes, Poll& poll) {
+    uses_ = watched_.none();
     if (!consistent_) return S::zero();
     room_ = most_open_bytes;
     const Run run(*this, most_work, poll);
     try {
-      Value value = solve_rest(whole_, nullptr);
-      S::multiply(value, S::from_log(run.start.log_weight));
-      return value;
+      Entry entry = solve_rest(whole_, {});
+      S::multiply(entry.value, S::from_log(run.start.log_weight));
+      uses_ = std::move(entry.uses);
+      return entry.value;
     } catch (const OutOfWork&) {
       return {};
     }
   }
 
-  // After a total that is not zero: each literal's probability.
+  // After a total that is not zero: each literal's probability, and the watched weights' uses.
   const std::vector<double>& marginals() const { return chances_; }
+  const Watched::Uses& uses() const { return uses_; }
   const Progress& progress() const { return progress_; }
 
   // After a total that is not zero: a random state or, when maximizing, a best one.
@@ -84,10 +90,11 @@ class Solver {
     Value value = S::zero();
     double effort = 0;            // the work that it would take without any cache
     std::vector<double> chances;  // of its literals, if marginals are wanted
+    Watched::Uses uses;
 
     std::size_t heap_bytes() const {
       if constexpr (kExact) return value.heap_bytes();
-      return chances.size() * sizeof(double);
+      return (chances.size() + uses.size()) * sizeof(double);
     }
   };
 
@@ -120,20 +127,24 @@ class Solver {
     double bytes_;
   };
 
-  // The product of what has been settled since the last mark and of all that is left of `parent`.
-  Value solve_rest(const Component& parent, double* effort) {
-    Value product = S::from_log(state_.log_weight());
+  // The product of what has been settled since the mark and of all that is left of `parent`.
+  Entry solve_rest(const Component& parent, const Propagator::Mark& mark) {
+    Entry product{S::from_log(state_.log_weight()), 0, {}, watched_.none()};
+    if (watched_.any()) {
+      state_.each_settled(mark, [&](double weight) { watched_.add(product.uses, weight, 1); });
+    }
     for (std::size_t i = 0; !chances_.empty() && i < parent.variables.size(); ++i) {
       const int v = parent.variables[i];
       for (int l = state_.first_literal(v); l < state_.first_literal(v + 1); ++l)
         chances_[l] = state_.possible(l);
     }
     const auto parts = splitter_.split(state_, parent);
-    for (auto part = parts.begin(); part != parts.end() && !S::is_zero(product); ++part) {
+    for (auto part = parts.begin(); part != parts.end() && !S::is_zero(product.value); ++part) {
       const Progress::Scope scope(progress_, 0, 1, part + 1 == parts.end());
       const Entry entry = solve(*part);
-      S::multiply(product, entry.value);
-      if (effort) *effort += entry.effort;
+      S::multiply(product.value, entry.value);
+      product.effort += entry.effort;
+      for (std::size_t k = 0; k < entry.uses.size(); ++k) product.uses[k] += entry.uses[k];
     }
     return product;
   }
@@ -153,7 +164,8 @@ class Solver {
     if (const Entry* known = cache_.find(key)) return recall(*known, literals);
 
     const std::size_t numbers = component.variables.capacity() + component.factors.capacity();
-    const Held held(room_, key.capacity() + sizeof(int) * (numbers + 3 * literals.capacity()));
+    const Held held(room_, key.capacity() + sizeof(int) * (numbers + 3 * literals.capacity() +
+                                                           4 * uses_.size()));
     Entry entry = worth_analysing(component) ? solve_up_to_symmetry(component, literals)
                                              : expand(component, literals, nullptr);
     remember(key, entry, literals);
@@ -180,21 +192,24 @@ class Solver {
                ComponentSymmetry* symmetry) {
     if (auto entry = eliminate(component, literals)) return *entry;
     const auto branches = brancher_.choose(state_, component, symmetry, *poll_);
-    Entry entry;
+    Entry entry = nothing();
     std::vector<double> mixture(literals.size());
     for (std::size_t i = 0; i < branches.size(); ++i) {
       const Progress::Scope scope(progress_, i, branches.size(), true);
-      double effort = 0;
-      const Value value = solve_branch(component, branches[i], effort);
+      const Entry branch = solve_branch(component, branches[i]);
       const double cases = std::min(std::exp(log_cases(branches[i])), 1e6);
-      entry.effort = std::min(entry.effort + cases * effort, 1e15);
-      canonical_forms_.gain(component.variables.size(), (cases - 1) * effort);
-      if (S::is_zero(value)) continue;
-      S::add(entry.value, value);
+      entry.effort = std::min(entry.effort + cases * branch.effort, 1e15);
+      canonical_forms_.gain(component.variables.size(), (cases - 1) * branch.effort);
+      if (S::is_zero(branch.value)) continue;
+      S::add(entry.value, branch.value);
       if constexpr (!kExact) {
-        const double share = literals.empty() ? 0 : std::exp(value - entry.value);
+        if (literals.empty() && !watched_.any()) continue;
+        const double share = std::exp(branch.value - entry.value);
         for (std::size_t k = 0; k < literals.size(); ++k) {
           mixture[k] = (1 - share) * mixture[k] + share * chances_[literals[k]];
+        }
+        for (std::size_t k = 0; k < entry.uses.size(); ++k) {
+          entry.uses[k] += share * (branch.uses[k] - entry.uses[k]);
         }
       }
     }
@@ -203,10 +218,12 @@ class Solver {
   }
 
   // The value of all the branch's cases together.
-  Value solve_branch(const Component& component, const Branch& branch, double& effort) {
+  Entry solve_branch(const Component& component, const Branch& branch) {
     const auto mark = state_.mark();
-    effort += 8 * static_cast<double>(component.variables.size() + component.factors.size()) + 100;
-    Value value = enter(branch) ? solve_rest(component, &effort) : S::zero();
+    Entry entry = enter(branch) ? solve_rest(component, mark) : Entry();
+    entry.effort +=
+        8 * static_cast<double>(component.variables.size() + component.factors.size()) + 100;
+    Value& value = entry.value;
     state_.undo(mark);
     poll_->keep_alive(branch.literals->size());
     if constexpr (kExact) {
@@ -220,7 +237,7 @@ class Solver {
     } else if (!kMax) {
       value += log_cases(branch);
     }
-    return value;
+    return entry;
   }
 
   bool enter(const Branch& branch) {
@@ -238,20 +255,29 @@ class Solver {
   }
 
   Entry solve_single(const Component& component) {
-    Entry entry;
-    const int variable = component.variables[0];
-    state_.each_option(variable, [&](int literal) {
-      double log = state_.literal_weight(literal);
+    const auto each_weight = [&](int literal, auto visit) {
+      visit(state_.literal_weight(literal));
       for (const int factor : component.factors) {
         const auto own = state_.literals_of(factor);
-        log += state_.window(factor)[std::count(own.begin(), own.end(), literal)];
+        visit(state_.window(factor)[std::count(own.begin(), own.end(), literal)]);
       }
-      S::add(entry.value, S::from_log(log));
-      if (!chances_.empty()) chances_[literal] = log;
-    });
+    };
+    const auto log_weight = [&](int literal) {
+      double log = 0;
+      each_weight(literal, [&](double weight) { log += weight; });
+      return log;
+    };
+    Entry entry = nothing();
+    const int variable = component.variables[0];
+    state_.each_option(variable, [&](int l) { S::add(entry.value, S::from_log(log_weight(l))); });
     if constexpr (!kExact) {
-      const auto normalize = [&](int l) { chances_[l] = std::exp(chances_[l] - entry.value); };
-      if (!chances_.empty()) state_.each_option(variable, normalize);
+      if (chances_.empty() && !watched_.any()) return entry;
+      state_.each_option(variable, [&](int literal) {
+        const double chance = std::exp(log_weight(literal) - entry.value);
+        if (!chances_.empty()) chances_[literal] = chance;
+        if (!watched_.any()) return;
+        each_weight(literal, [&](double weight) { watched_.add(entry.uses, weight, chance); });
+      });
     }
     return entry;
   }
@@ -264,15 +290,18 @@ class Solver {
     const auto cost = static_cast<double>(poll_->work() - before);
     narrow ? eliminations_.gain(size, cost) : eliminations_.spend(size, cost);
     if (!narrow) return {};
-    Entry entry;
+    Entry entry = nothing();
     if constexpr (kExact) {
       entry.value = counts(*narrow->schedule, {}, {}, HUGE_VAL, *poll_)[0];
-    } else if (chances_.empty()) {
+    } else if (chances_.empty() && !watched_.any()) {
       entry.value = log_totals(*narrow->schedule, {}, kMax, *poll_)[0];
     } else {
-      const double share = 1;
-      const auto found = orbitlift::marginals(*narrow->schedule, {}, &share, 0, *poll_);
-      entry.value = found.log_total;
+      const double log_weight = 0;
+      const int asked = watched_.any() ? narrow->model.factors() : 0;
+      const auto found = orbitlift::marginals(*narrow->schedule, {}, &log_weight, asked, *poll_);
+      entry.value = found.log_totals[0];
+      for (std::size_t k = 0; k < found.uses.size(); ++k)
+        watched_.add(entry.uses, narrow->model.weights[k], found.uses[k]);
       for (std::size_t k = 0; k < literals.size(); ++k)
         chances_[literals[k]] = found.probabilities[k];
     }
@@ -295,8 +324,10 @@ class Solver {
 
   Entry recall(const Entry& known, const std::vector<int>& literals) {
     for (std::size_t k = 0; k < known.chances.size(); ++k) chances_[literals[k]] = known.chances[k];
-    return {known.value, known.effort, {}};
+    return {known.value, known.effort, {}, known.uses};
   }
+
+  Entry nothing() const { return {S::zero(), 0, {}, watched_.none()}; }
 
   void remember(const std::string& key, Entry entry, const std::vector<int>& literals) {
     for (std::size_t k = 0; !chances_.empty() && k < literals.size(); ++k) {
@@ -309,9 +340,8 @@ class Solver {
                    Random& random) {
     std::vector<double> scores;
     for (const Branch& branch : branches) {
-      double effort = 0;
       const double noise = kMax ? 0 : random.gumbel();
-      scores.push_back(solve_branch(component, branch, effort) + noise);
+      scores.push_back(solve_branch(component, branch).value + noise);
     }
     return std::max_element(scores.begin(), scores.end()) - scores.begin();
   }
@@ -327,6 +357,8 @@ class Solver {
   Brancher brancher_;
   Cache<Entry> cache_;
   std::vector<double> chances_;
+  Watched watched_;
+  Watched::Uses uses_;
   bool consistent_;
   Component whole_;
   Ledger canonical_forms_{40}, eliminations_{4};

@@ -11,17 +11,20 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import orbitlift as ol
+from orbitlift.exact import planner
 from orbitlift.exact.problem import Problem
 from orbitlift.exact.solve.individuals.counters import Counters
 from orbitlift.exact.solve.individuals.pairs import MisfitError
 from orbitlift.exact.solve.individuals.proposal import _steps
 from orbitlift.exact.solve.individuals.situations import Rules, schedules
+from orbitlift.exact.strategies import METHODS
 from orbitlift.graph.factor_graph import model_of
 from orbitlift.graph.normalize import normalize
 from orbitlift.graph.semiring import INTEGERS, MAX, SUM
 from orbitlift.runtime.budget import Budget
 from tests.brute_force import assert_draws_follow
 from tests.exact.populations import CHANGES, RELATIONS, populations
+from tests.features import Parted
 
 BUDGET = Budget.of(jobs=1)
 pytestmark = pytest.mark.usefixtures("narrow_gaps")
@@ -29,14 +32,18 @@ pytestmark = pytest.mark.usefixtures("narrow_gaps")
 
 def steps(sketch, semiring, **wanted):
     model = normalize(model_of(sketch.graph()).over(semiring))
-    found = _steps(Problem(model, **wanted), BUDGET) if model.constant != semiring.zero else []
+    return steps_for(Problem(model, **wanted)) if model.constant != semiring.zero else []
+
+
+def steps_for(problem):
+    found, semiring = _steps(problem, BUDGET), problem.model.semiring
     for step in itertools.islice((step for step in found if step.cost.seconds < 0.01), 3):
         population, classes = step.attributes.population, step.attributes.classes
         if not step.counters:
             yield step
         for schedule in schedules(population) if step.counters else ():
             with suppress(MisfitError):
-                counters = Counters(Rules(population, classes, schedule), classes, semiring)
+                counters = Counters.of(Rules(population, classes, schedule), classes, semiring)
                 if counters._estimated(BUDGET).work < 1e5:
                     yield replace(step, counters=counters)
 
@@ -56,6 +63,10 @@ def check(sketch, log_z, count, marginals, best, check_draws):
         answer = step.run(BUDGET)
         (weight,) = sketch.log_weights(answer.draw(1, rng, BUDGET))
         assert answer.total == pytest.approx(best(), abs=1e-9) == weight
+    if count:
+        problem = (parted := Parted(sketch)).problem()
+        for step in itertools.islice(steps_for(problem), 3):
+            parted.check(step, planner.plan(problem, BUDGET, METHODS["elimination"]))
     return summed
 
 

@@ -9,14 +9,18 @@ import numpy as np
 import pytest
 
 import orbitlift as ol
+from orbitlift.exact import planner
 from orbitlift.exact.problem import Problem
 from orbitlift.exact.solve import search
 from orbitlift.exact.solve.cutsets import ORBITS
+from orbitlift.exact.strategies import METHODS
 from orbitlift.graph.arrays import ints
+from orbitlift.graph.factor_graph import model_of
 from orbitlift.graph.factors import Model, TableFactors
 from orbitlift.graph.semiring import INTEGERS
 from orbitlift.runtime.budget import Budget
-from tests.brute_force import assert_same_answers
+from tests.brute_force import Sketch, assert_same_answers
+from tests.features import Parted
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -31,6 +35,10 @@ def test_search_hands_narrow_remainders_to_elimination(seed):
     plan = ol.plan(graph, method="search")
     assert plan.method == "search"
     assert_same_answers(plan, ol.plan(graph, method="elimination"))
+    problem = (parted := Parted(Sketch.of(model_of(graph)))).problem()
+    parted.check(
+        *(planner.plan(problem, Budget.of(), METHODS[it]) for it in ("search", "elimination"))
+    )
 
 
 def exactly_one(cells, groups):

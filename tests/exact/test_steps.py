@@ -34,13 +34,13 @@ from orbitlift.graph.semiring import INTEGERS, MAX, SUM
 from orbitlift.runtime.budget import Budget
 from tests.brute_force import Sketch, assert_draws_follow
 from tests.exact.populations import populations
+from tests.features import Parted
 from tests.random_models import (
     disguised,
     formulas,
     loaded_values,
     seeds,
     sketches,
-    with_equal_variables,
     with_paired_variables,
 )
 
@@ -99,7 +99,7 @@ MODELS = {
     "individuals": st.sampled_from(["own weights", "odd pairs"]).flatmap(
         partial(populations, "none", 5)
     ),
-    "merge": with_equal_variables(sketches()),
+    "merge": with_paired_variables(sketches(), st.just),
     "merge, any pairing": with_paired_variables(sketches()),
     "merge, in formulas": with_paired_variables(formulas()),
     "exactly-one": formulas(),
@@ -145,6 +145,19 @@ def check_step(name, sketch, seed=0):
 @given(st.data(), seeds)
 def test_step_equals_brute_force(name, data, seed):
     assume(check_step(name, data.draw(MODELS.get(name, sketches())), seed))
+
+
+@pytest.mark.parametrize("name", [name for name in STEPS if name != "gauge"])
+@settings(max_examples=20)
+@given(st.data())
+def test_one_plan_gives_the_expected_counts_at_all_weights(name, data):
+    sketch = data.draw(MODELS.get(name, sketches()))
+    parted = Parted(sketch)
+    assume(sketch.solve().count and parted.moments(np.zeros(3))[2].trace() > 1e-3)
+    step = STEPS[name](parted.problem())
+    assume(step)
+    assert name.startswith(step.name)
+    parted.check(step)
 
 
 @pytest.mark.parametrize(

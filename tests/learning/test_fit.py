@@ -5,13 +5,14 @@ import itertools
 import math
 import pickle
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import orbitlift as ol
-from orbitlift.learning import family
+from orbitlift.exact import planner
 
 COINS = "p = {1, ..., 10}\nH(p)\n"
 HEADS = "H(1) H(2) H(3)"
@@ -61,10 +62,9 @@ def test_the_five_networks_of_ergmito_get_its_published_fit(mark, given):
 
 
 def test_each_shape_of_world_is_planned_once(monkeypatch):
-    planned, plan = [], family.Family.plan
-    monkeypatch.setattr(family.Family, "plan", lambda *given: planned.append(plan(*given)))
+    monkeypatch.setattr(planner, "choose", choose := Mock(wraps=planner.choose))
     found = fit("H(p)\nH(x)", "H(A) !H(B)", "H(C) H(D)", "H(A) !H(B) !H(C)")
-    assert len(planned) == 2 and found.weights == pytest.approx([math.log(4 / 3)], abs=1e-6)
+    assert choose.call_count == 2 and found.weights == pytest.approx([math.log(4 / 3)], abs=1e-6)
 
 
 def test_a_plus_gives_a_formula_for_each_constant_and_the_file_keeps_its_comments(tmp_path):
@@ -101,7 +101,7 @@ Likes(x, +d) ^  // one for each
     assert [model.log_weight(nothing | {atom: True}) for atom in atoms] == found.weights.tolist()
 
 
-def test_many_weights_are_fitted_from_marginals():
+def test_many_weights():
     heads = [f"H({toss}, C{coin})" for coin in range(1, 20) for toss in range(1, coin + 1)]
     found = fit("toss = {1, ..., 20}\nH(toss, coin)\nH(t, +c)", " ".join(heads))
     chances = np.arange(1, 20) / 20
@@ -161,6 +161,7 @@ def test_a_given_variable_makes_it_logistic_regression():
             r"`H\(x\) => T\(x\)` goes to \+inf",
         ),
         ("H(x)\nH(x) ^ H(y)", "H(1)", "no finite optimum"),
+        ("T(p)\nH(x)\n!T(x)", "", r"`H\(x\)` goes to -inf.*`!T\(x\)` goes to \+inf"),
         (
             "T(p)\nH(x)\nT(x)\n!H(y)",
             f"{HEADS} T(1)",
@@ -174,6 +175,29 @@ def test_a_given_variable_makes_it_logistic_regression():
 def test_a_fit_without_one_finite_optimum_is_refused(rules, facts, message):
     with pytest.raises(ol.InputError, match=message):
         fit(COINS + rules, facts)
+
+
+def test_formulas_that_cannot_be_told_apart_are_found_among_large_counts():
+    ties = " ".join(
+        f"F({a}, {b})" for a in range(1, 201) for b in range(1, 201) if (a + b) % 3 == 0
+    )
+    network = "p = {1, ..., 200}\nF(p, p)\nS(p)\nS(x)\nF(x, y)\nF(x, y) ^ S(x)\nF(x, y) ^ !S(x)"
+    with pytest.raises(ol.InputError, match=r"`F\(x, y\)` and .* cannot be told apart"):
+        fit(network, ties + " " + " ".join(f"S({v})" for v in range(1, 80)))
+
+
+@pytest.mark.parametrize("logs", [[0, 1e30], [-1e30, 0], [-1e17, 1e17]])
+def test_huge_fixed_weights_are_as_good_as_constraints(logs):
+    graph = ol.FactorGraph()
+    graph.add_variables(["a", "b"])
+    graph.add_factor(["a", "b"], np.array(logs)[[[0, 1], [1, 1]]], log=True)
+    features = {"both": ([["a", "b"]], [[0, 0], [0, 1]])}
+    states = [{"a": 1, "b": 1}, {"a": 1, "b": 0}]
+    found = ol.fit(graph, states, features=features)
+    assert found.weights == pytest.approx([math.log(2)], abs=1e-6)
+    assert found.log_likelihood == pytest.approx(math.log(1 / 8))
+    with pytest.raises(ol.InputError, match="orders of magnitude"):
+        ol.fit(graph, [*states, {"a": 0, "b": 0}], features=features)
 
 
 def test_a_prior_keeps_a_weight_finite():

@@ -6,7 +6,14 @@ from orbitlift.graph.arrays import Array
 
 class CountSolver:
     def __init__(
-        self, model: Model, weights: Array, stages: Array, marginals: bool, memory: float, /
+        self,
+        model: Model,
+        weights: Array,
+        stages: Array,
+        marginals: bool,
+        watched: Array,
+        memory: float,
+        /,
     ) -> None: ...
     def total(
         self, most_work: float, most_open_bytes: float, poll: Callable[[], None], /
@@ -15,6 +22,7 @@ class CountSolver:
 
 class SumSolver(CountSolver):
     def marginals(self) -> Array: ...
+    def uses(self) -> Array: ...
     def draw(self, count: int, size: int, seed: int, poll: Callable[[], None], /) -> Array: ...
 
 class MaxSolver(SumSolver): ...

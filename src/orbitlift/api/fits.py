@@ -19,8 +19,7 @@ from orbitlift.formats.text import File, Text, load
 from orbitlift.graph.arrays import Array
 from orbitlift.graph.factor_graph import FactorGraph, assemble, model_of, naming_of
 from orbitlift.graph.factors import Model
-from orbitlift.learning.cases import feature_of, rows_of
-from orbitlift.learning.family import scaled
+from orbitlift.learning.cases import feature_of, rows_of, scaled
 from orbitlift.learning.likelihood import Likelihood
 from orbitlift.learning.optimum import Maximizer, Optimum
 from orbitlift.runtime import extras
@@ -189,7 +188,6 @@ class _Fitter:
         self, likelihood: Likelihood, names: list[str], start: Array, units: Array
     ) -> Optimum:
         self.budget.report("planning")
-        likelihood.plan()
         found = Maximizer(likelihood, names, self.precision / units**2, self.budget.report).run(
             start
         )

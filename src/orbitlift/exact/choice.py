@@ -12,6 +12,7 @@ from orbitlift.exact.context import Context
 from orbitlift.exact.problem import Answer, Problem
 from orbitlift.exact.refusals import allows, out_of_reach
 from orbitlift.exact.step import Cost, Effort, Step
+from orbitlift.graph.semiring import Weigh
 from orbitlift.runtime.budget import Budget
 
 _ROUNDS = (1.0, 3.0)  # seconds for each step; a hopeless model is refused after their sum
@@ -68,6 +69,9 @@ class Choice(Step):
         if not allows(choice.cost, context):
             raise out_of_reach(choice.steps, context)
         return choice.best
+
+    def reweighed(self, weigh: Weigh) -> Step:
+        return self.best.reweighed(weigh)
 
     def run(self, budget: Budget) -> Answer[Any]:
         return self.best.run(budget)

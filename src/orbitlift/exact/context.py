@@ -11,7 +11,6 @@ from orbitlift.exact.problem import Problem
 from orbitlift.exact.step import Effort, Step
 from orbitlift.graph.cliques import compact
 from orbitlift.graph.factors import Model
-from orbitlift.graph.structures import Structures
 from orbitlift.groups.encoding import Encoding, encode
 from orbitlift.runtime.budget import Budget
 
@@ -50,8 +49,6 @@ class Context:
     to_beat: float = math.inf
     """The seconds of the best plan so far whose cost is no guess."""
     findings: Findings = field(default_factory=dict)
-    structures: Structures | None = None
-    """For a caller that plans for one model under many weights."""
     tentative: bool = False
     """Whether the plan is for one candidate among others, whose planner will refine it."""
     quick: bool = False

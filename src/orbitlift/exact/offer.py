@@ -89,7 +89,7 @@ def _with_hint(refusal: Refusal) -> Refusal:
 def _accepts(problem: Problem) -> bool:
     if problem.model.semiring is MAX:
         return True
-    only_total = not (problem.marginals or problem.states or problem.joints)
+    only_total = not (problem.passes_back or problem.states or problem.joints)
     constrained = problem.hidden is not None or problem.model.has_zeros
     return only_total and constrained and not problem.has_integer_weights
 

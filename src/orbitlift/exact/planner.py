@@ -21,7 +21,6 @@ from orbitlift.exact.refusals import Refusal, allows, no_room, out_of_reach
 from orbitlift.exact.solve.impossible import Impossible
 from orbitlift.exact.step import Step
 from orbitlift.exact.strategies import STRATEGIES
-from orbitlift.graph.structures import Structures
 from orbitlift.runtime.budget import Budget
 
 _BYTES_TO_COMPACT = 30  # for each unit of a problem's size
@@ -35,16 +34,13 @@ def plan(
     *,
     patience: float | None = None,
     findings: Findings | None = None,
-    structures: Structures | None = None,
     whole: bool = False,
 ) -> Step:
     """The cheapest step. Raises `Refusal` if none is within the limits."""
     budget.report("planning")
     findings = {} if findings is None else findings
     planner = partial(choose, strategies)
-    return Context(
-        budget, planner, patience, findings=findings, structures=structures, whole=whole
-    ).plan(problem)
+    return Context(budget, planner, patience, findings=findings, whole=whole).plan(problem)
 
 
 def choose(strategies: Iterable[Strategy], problem: Problem, context: Context) -> Step:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from orbitlift.errors import LimitError, ZeroWeightError
 from orbitlift.graph.arrays import Array
 from orbitlift.graph.factors import Model
-from orbitlift.graph.semiring import Semiring
+from orbitlift.graph.semiring import Semiring, Weigh
 from orbitlift.runtime.budget import Budget
 
 Total = TypeVar("Total", float, int)
@@ -21,6 +21,7 @@ Draw = Callable[[int, "np.random.Generator", Budget], Array]
 """Gives so many independent draws, one to a row. When maximizing, each is a best state."""
 
 _GOOD_ENOUGH = 10  # proposals
+_RUNS = 20  # of a plan for expectations, each of which gains from more planning
 _DENSE = 40  # pair factors per variable; past this, some table must have over 2**40 cells
 
 
@@ -37,6 +38,17 @@ class Problem:
     """Marks the variables whose marginals are wanted, if not all. The others' may be NaN."""
     hidden: Array | None = None
     """Marks the variables that a projection leaves out: states that differ only there are one."""
+    expectations: bool = False
+    """Whether the expected uses of the weights are wanted. The plan is then made on symbols, and
+    is reweighed for each of many runs."""
+
+    def reweighed(self, weigh: Weigh) -> Problem:
+        return replace(self, model=self.model.reweighed(weigh))
+
+    @property
+    def passes_back(self) -> bool:
+        """Whether a solver must go back over its sums, to share the total out among their terms."""
+        return self.marginals or self.expectations
 
     def on(self, model: Model, only: Array | None = None) -> Problem:
         """The same question about another model, which may come from another semiring's plan."""
@@ -59,7 +71,7 @@ class Problem:
     @property
     def good_enough(self) -> float:
         """The seconds of a step that is run without looking further."""
-        return _GOOD_ENOUGH * self.pass_seconds
+        return _GOOD_ENOUGH * self.pass_seconds / (_RUNS if self.expectations else 1)
 
     @property
     def is_dense(self) -> bool:
@@ -81,6 +93,20 @@ class Beliefs:
     """For each array of scopes in the problem, a flat table per scope."""
 
 
+class Uses(NamedTuple):
+    """How many factors are expected to give each of some log weights: the total's derivatives.
+
+    A weight is known by its value. It may stand more than once, and one that never varies need not.
+    """
+
+    weights: Array
+    times: Array
+
+    @classmethod
+    def of_constant(cls, model: Model) -> Uses:
+        return cls(np.array(model.constant), np.array(1.0))
+
+
 @dataclass(frozen=True)
 class Bounds:
     """What is known of a total whose computation stopped early."""
@@ -92,12 +118,23 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Answer(Generic[Total]):
-    """A total or bounds on it. Beliefs and draws mean nothing if the total is zero."""
+    """A total or bounds on it. Beliefs, draws and uses mean nothing if the total is zero."""
 
     total: Total | None
     beliefs: Beliefs | None = None
     draw: Draw | None = None
     bounds: Bounds | None = None
+    uses: Sequence[Uses] = ()
+
+    def of(self, problem: Problem) -> Answer[Total]:
+        """Completes a solver's answer: adds the constant, and drops what is not wanted."""
+        model = problem.model
+        return Answer(
+            model.semiring.multiply(self.total, model.constant),
+            self.beliefs if problem.marginals else None,
+            self.draw if problem.states else None,
+            uses=[Uses.of_constant(model), *self.uses] if problem.expectations else (),
+        )
 
     def lifted(
         self,

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from orbitlift.exact.problem import Answer
+from orbitlift.graph.semiring import Weigh
 from orbitlift.runtime.budget import Budget
 
 
@@ -70,6 +71,10 @@ class Step(ABC):
         """A step for the same problem that is cheaper, or whose cost is better known."""
         return self
 
+    def reweighed(self, weigh: Weigh) -> Step:
+        """A step that was planned on symbols, ready to run on their values."""
+        raise NotImplementedError
+
     @abstractmethod
     def run(self, budget: Budget) -> Answer[Any]: ...
 
@@ -96,6 +101,10 @@ class Reduction(Step):
 
     def refine(self, effort: Effort) -> Step:
         return replace(self, child=self.child.refine(effort))
+
+    def reweighed(self, weigh: Weigh) -> Step:
+        """What the step did to the weights is in the child's symbols."""
+        return replace(self, child=self.child.reweighed(weigh))
 
     def run(self, budget: Budget) -> Answer[Any]:
         """A step that changes the variables must lift this answer back to them."""

@@ -144,7 +144,7 @@ def _clique_weights(pairs: Array, size: int, model: Model) -> Iterator[tuple[int
     for value in range(pairs.shape[1]):
         # Each unequal pair is seen from both of its values, and each takes half of the weight.
         alike = power(pairs[:, value, value, None], inside)
-        yield value, alike + power(pairs[:, :1, 1], across / 2)
+        yield value, times(alike, power(pairs[:, :1, 1], across / 2))
 
 
 def _by_size(cliques: list[list[int]]) -> Iterator[Array]:

@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from orbitlift.graph.arrays import Array, flat_rows, ints, runs
-from orbitlift.graph.semiring import INTEGERS, SUM, Semiring
+from orbitlift.graph.semiring import INTEGERS, SUM, Semiring, Weigh
 
 HUGE = 2.0**16
 """Adding a log weight beyond this one to a small one loses digits that answers need."""
@@ -166,6 +166,11 @@ class Model:
             replace(each, weights=INTEGERS.where(each.weights > -np.inf)) for each in self.factors
         )
         return Model(self.cards, tuple(factors), int(self.constant > -np.inf), INTEGERS)
+
+    def reweighed(self, weigh: Weigh) -> Model:
+        """A model of symbols as one of log weights."""
+        factors = (replace(each, weights=weigh(each.weights)) for each in self.factors)
+        return Model(self.cards, tuple(factors), float(weigh(np.array(self.constant))))
 
     def support(self) -> Model:
         """The model of log weights in which every possible state weighs 1."""

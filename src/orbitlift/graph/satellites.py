@@ -10,7 +10,6 @@ met. Sets with the same spelling have the same table, so the first of them can s
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from orbitlift import _native
 from orbitlift.graph.arrays import Array, starts
 from orbitlift.graph.factors import Factors, Model
 from orbitlift.graph.native import native_model
-from orbitlift.graph.structures import Structures, reused
 from orbitlift.runtime.budget import Poll
 
 MOST_DEGREE = 64  # of a light variable
@@ -41,16 +39,10 @@ class Pattern:
         return np.concatenate([self.outer[0], self.inner[0]])
 
 
-def find_satellites(
-    model: Model, light: Array, most_patterns: int, poll: Poll, structures: Structures | None = None
-) -> list[Pattern]:
+def find_satellites(model: Model, light: Array, most_patterns: int, poll: Poll) -> list[Pattern]:
     """Leaves out those with large tables, and finds none if there are too many patterns."""
-
-    def flood() -> list[Any]:
-        native = native_model(model)
-        return _native.structure.find_satellites(native, light, _MOST_CELLS, most_patterns, poll)
-
-    found = reused(structures, "satellites", model, flood)
+    native = native_model(model)
+    found = _native.structure.find_satellites(native, light, _MOST_CELLS, most_patterns, poll)
     firsts, patterns = starts([len(batch.which) for batch in model.factors]), []
     for inner, rows, factors in found:
         owners = np.searchsorted(firsts, factors, side="right") - 1

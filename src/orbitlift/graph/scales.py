@@ -109,6 +109,15 @@ def rescale(model: Model) -> tuple[Model, Scale]:
     return replace(model, factors=factors), scale
 
 
+def without_tops(model: Model) -> Model:
+    """The same distribution after the first change alone, which holds beside any other factors."""
+    if not model.has_huge_weights:
+        return model
+    parts = [_Parts.of(batch) for batch in model.factors]
+    penalties, _ = _penalties(parts)
+    return model.having(part.with_penalties(penalties, penalties) for part in parts)
+
+
 @dataclass(frozen=True)
 class _Parts:
     """Each weight of a batch of factors, as its table's top less a penalty plus a small rest."""

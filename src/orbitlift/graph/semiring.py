@@ -15,6 +15,9 @@ import numpy as np
 
 from orbitlift.graph.arrays import Array
 
+Weigh = Callable[[Array], Array]
+"""Gives symbols their log weights. Those are distinct wherever the symbols are."""
+
 
 @dataclass(frozen=True)
 class Semiring:
@@ -55,6 +58,18 @@ class Semiring:
         if self.exact:
             return np.asarray(weight, object) ** np.asarray(exponent, np.int64).astype(object)
         return np.where(exponent == 0, 0.0, weight) * exponent
+
+    def divide(self, weights: Array, divisors: Array) -> Array:
+        """For logs only. No divisor may be zero."""
+        return self.times(weights, self.power(divisors, -1))
+
+    def varies(self, weights: Array) -> Array:
+        """Which of the weights are symbols whose values are yet to be given."""
+        return np.zeros(weights.shape, bool)
+
+    def constants(self, logs: Array) -> Array:
+        """Log weights that were computed without the semiring's help, and from no symbols."""
+        return logs
 
     def __reduce__(self) -> str:
         return self.name.upper()

@@ -22,6 +22,7 @@ from orbitlift import _native
 from orbitlift.graph.arrays import Array, ints, runs, starts
 from orbitlift.graph.factors import CountFactors, Model
 from orbitlift.graph.native import SECONDS_PER_WORK, HoldsNative, native_model
+from orbitlift.graph.semiring import Weigh
 from orbitlift.groups.encoding import Encoding, point_orbits
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.workers import run_stack
@@ -163,6 +164,13 @@ class Walk(HoldsNative):
 
     def expecting(self, orbits: float) -> Walk:
         return self._with(Estimate(orbits, _SECONDS_PER_ORBIT * orbits))
+
+    def reweighed(self, weigh: Weigh) -> Walk:
+        """The same walk, on the values of its model's symbols."""
+        estimate = replace(self.estimate, start=None)
+        walk = replace(self, model=self.model.reweighed(weigh), estimate=estimate)
+        vars(walk).update(group=self.group, _base=self._base)
+        return walk
 
     def estimated(self, budget: Budget) -> Walk:
         """With an estimate of how many orbits it visits, and how long that takes on one thread."""

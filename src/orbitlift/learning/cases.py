@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,10 @@ def feature_of(naming: Naming, name: Any, parts: Any) -> Model:
     except InputError as error:
         raise InputError(f"feature {name!r}: {error}") from None
     return feature
+
+
+def scaled(feature: Model, weight: float) -> Model:
+    return feature.having(replace(it, weights=weight * it.weights) for it in feature.factors)
 
 
 def rows_of(naming: Naming, data: Any) -> Array:

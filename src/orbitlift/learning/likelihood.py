@@ -7,33 +7,54 @@ leave the same model share it, so each shape of world is planned and solved once
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from orbitlift.errors import ZeroWeightError
-from orbitlift.graph.arrays import Array
+from orbitlift.graph.arrays import Array, distinct_rows
 from orbitlift.graph.condition import condition, fixed_at
 from orbitlift.graph.factors import Model
 from orbitlift.graph.normalize import normalize
-from orbitlift.graph.structures import contents
-from orbitlift.learning.family import Family
+from orbitlift.graph.scales import require_precision, without_tops
+from orbitlift.learning.family import Family, Moments
 from orbitlift.runtime.budget import Budget
 
 
-@dataclass(eq=False)
-class _Term:
-    family: Family
-    features: Array
-    """The numbers of those that vary in it."""
-    times: float = 0
+@dataclass(frozen=True, eq=False)
+class _Shape:
+    """A model that some cases leave."""
+
+    fixed: Model
+    features: list[Model]
+    numbers: Array
+    """Of those features, which are all that vary in it."""
+
+
+@dataclass(frozen=True)
+class Slope:
+    weights: Array
+    value: float
+    gradient: Array
+    """The observed less the expected count of each feature."""
+    moments: list[Moments]
+    """Of each family."""
 
 
 class Likelihood:
+    """All cases must be added before it is first evaluated, which is when it plans."""
+
     def __init__(self, size: int, budget: Budget) -> None:
-        self._budget, self._terms = budget, dict[Hashable, _Term]()
-        self._constant, self._counts = 0.0, np.zeros(size)
+        self._budget, self._shapes, self._times = (
+            budget,
+            dict[Hashable, _Shape](),
+            Counter[_Shape](),
+        )
+        self._constants, self._counts, self._has_huge_weights = list[float](), np.zeros(size), False
 
     def add(
         self,
@@ -44,62 +65,61 @@ class Likelihood:
         names: Sequence[str],
     ) -> None:
         """Cases on one model, each with a name. A row has each variable's value, or -1."""
+        self._has_huge_weights |= fixed.has_huge_weights
+        fixed = without_tops(fixed)
         complete = (observed >= 0).all(axis=1)
         logs = fixed.log_weights(observed[complete])
         if (logs == -np.inf).any():
             raise _impossible(names[np.flatnonzero(complete)[logs.argmin()]])
-        self._constant += logs.sum()
+        self._constants.append(logs.sum())
         self._counts += [feature.log_weights(observed[complete]).sum() for feature in features]
         for rows, sign, places in (
             (observed, 1, np.flatnonzero(~complete)),
             (given, -1, np.arange(len(given))),
         ):
-            distinct, firsts, times = np.unique(
-                rows[places], axis=0, return_index=True, return_counts=True
-            )
-            for row, first, count in zip(distinct, places[firsts], times, strict=True):
-                self._add_total(fixed, features, row, sign * int(count), names[first])
+            examples, which = distinct_rows(rows[places])
+            for place, count in zip(places[examples], np.bincount(which).tolist(), strict=True):
+                self._add_total(fixed, features, rows[place], sign * count, names[place])
 
-    def plan(self) -> None:
-        for term in self._varying():
-            term.family.plan(self._budget)
+    def slope(self, weights: Array) -> Slope:
+        terms = [float(self._counts @ weights)]
+        gradient, found = self._counts.copy(), list[Moments]()
+        for family, numbers, times in self.families:
+            found.append(moments := family.moments(weights[numbers], self._budget))
+            terms.append(times * moments.log_z)
+            gradient[numbers] += times * moments.means
+        terms += self._constants
+        if self._has_huge_weights:
+            require_precision(np.finfo(float).eps * np.abs(terms).max())
+        return Slope(weights, math.fsum(terms), gradient, found)
 
-    def value(self, weights: Array) -> float:
-        totals = (
-            it.times * it.family.log_z(weights[it.features], self._budget) for it in self._varying()
-        )
-        return float(self._constant + self._counts @ weights + sum(totals))
-
-    def slope(self, weights: Array) -> tuple[float, Array]:
-        """The value, and the observed less the expected count of each feature."""
-        value, gradient = self._constant + self._counts @ weights, self._counts.copy()
-        for term in self._varying():
-            log_z, means = term.family.slope(weights[term.features], self._budget)
-            value += term.times * log_z
-            gradient[term.features] += term.times * means
-        return float(value), gradient
-
-    def expansion(self, weights: Array, rough: bool = False) -> tuple[float, Array, Array]:
-        """The value, the gradient and the observed information, which is minus the Hessian."""
-        value, gradient = self._constant + self._counts @ weights, self._counts.copy()
-        information = np.zeros((len(weights),) * 2)
-        for term in self._varying():
-            moments = term.family.moments(weights[term.features], self._budget, rough)
-            value += term.times * moments.log_z
-            gradient[term.features] += term.times * moments.means
-            information[np.ix_(term.features, term.features)] -= term.times * moments.covariance
-        return float(value), gradient, information
+    def information(self, at: Slope) -> Array:
+        """Minus the Hessian."""
+        information = np.zeros((len(at.weights),) * 2)
+        for (family, numbers, times), moments in zip(self.families, at.moments, strict=True):
+            covariance = family.covariance(at.weights[numbers], moments, self._budget)
+            information[np.ix_(numbers, numbers)] -= times * covariance
+        return information
 
     @property
     def spreads(self) -> Array:
         """About the standard deviation of each feature's count in all the data."""
         variances = np.zeros(len(self._counts))
-        for term in self._varying():
-            variances[term.features] += abs(term.times * np.diag(term.family.covariance))
+        for family, numbers, times in self.families:
+            variances[numbers] += abs(times * np.diag(family.latest))
         return np.sqrt(variances).clip(1)
 
-    def _varying(self) -> Iterator[_Term]:
-        return (term for term in self._terms.values() if term.times)
+    @cached_property
+    def families(self) -> list[tuple[Family, Array, int]]:
+        """Each with the numbers of its features, and how often its log Z counts."""
+        families = []
+        for shape in (shape for shape, times in self._times.items() if times):
+            family, times = Family(shape.fixed, shape.features, self._budget), self._times[shape]
+            if shape.features:
+                families.append((family, shape.numbers, times))
+            else:
+                self._constants.append(times * family.moments(np.zeros(0), self._budget).log_z)
+        return families
 
     def _add_total(
         self, fixed: Model, features: Sequence[Model], values: Array, times: int, name: str
@@ -110,15 +130,19 @@ class Likelihood:
             raise _impossible(name)
         rest = normalize(fixed_at(fixed, given.fixed), poll=poll)  # with no huge weight rescaled
         parts = [normalize(fixed_at(feature, given.fixed), poll=poll) for feature in features]
-        self._constant += times * rest.constant
+        self._constants.append(times * rest.constant)
         self._counts += [times * part.constant for part in parts]
         (varying,) = np.nonzero([bool(part.factors) for part in parts])
         models = [replace(model, constant=0.0) for model in (rest, *(parts[k] for k in varying))]
         if rest.size:
-            key = varying.tobytes(), *map(contents, models)
-            if key not in self._terms:
-                self._terms[key] = _Term(Family(models[0], models[1:]), varying)
-            self._terms[key].times += times
+            key = varying.tobytes(), *map(_contents, models)
+            shape = self._shapes.setdefault(key, _Shape(models[0], models[1:], varying))
+            self._times[shape] += times
+
+
+def _contents(model: Model) -> Hashable:
+    arrays = [model.cards, *(array for batch in model.factors for array in vars(batch).values())]
+    return tuple((array.shape, array.tobytes()) for array in arrays)
 
 
 def _impossible(name: str) -> ZeroWeightError:

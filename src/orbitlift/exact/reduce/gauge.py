@@ -46,7 +46,7 @@ class Gauge(Reduction):
 
 def _propose(problem: Problem, context: Context) -> Gauge | None:
     model = problem.model
-    found = context.once("gauged", model, lambda: _gauged(model, context.budget.poll))
+    found = context.once("gauged", model, lambda: gauged(model, context.budget.poll))
     if found is None:
         return None
     child = context.plan(problem.on_some(found))
@@ -57,7 +57,7 @@ def _distinct_tables(model: Model) -> int:
     return sum(len(batch.weights) for batch in model.tables if len(batch.shape) > 1)
 
 
-def _gauged(model: Model, poll: Poll) -> Model | None:
+def gauged(model: Model, poll: Poll) -> Model | None:
     """None unless it has at most half as many distinct tables."""
     finite = (abs(batch.weights[batch.weights > -np.inf]) for batch in model.tables)
     largest = max([1.0, *(sizes.max(initial=0) for sizes in finite)])
@@ -127,5 +127,10 @@ def _tied(weights: Array, slack: float) -> Array:
     return tied
 
 
-# Counts see only which weights are zero. What is left is the same model, but for fewer tables.
-GAUGE = Strategy(_propose, lambda problem: not problem.model.semiring.exact, decisive=True)
+def _accepts(problem: Problem) -> bool:
+    """Counts see only which weights are zero, and symbols cannot be rounded."""
+    return not problem.model.semiring.exact and not problem.expectations
+
+
+# What is left is the same model, but for fewer tables.
+GAUGE = Strategy(_propose, _accepts, decisive=True)

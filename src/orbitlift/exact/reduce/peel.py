@@ -130,7 +130,7 @@ def _find_satellites(model: Model, context: Context) -> list[Satellites]:
     light = next((mask for mask in masks if mask.sum() >= _LEAST_SHARE * model.size), None)
     if light is None:
         return []
-    found = find_satellites(model, light, _MOST_PATTERNS, context.budget.poll, context.structures)
+    found = find_satellites(model, light, _MOST_PATTERNS, context.budget.poll)
     return [_tabulated(model, pattern) for pattern in found]
 
 

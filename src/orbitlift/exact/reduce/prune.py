@@ -3,7 +3,7 @@
 In a Bayesian network that leaves the ancestors of the evidence and of the query, and in a circuit
 the gates that some constraint reads. A dropped variable's value is drawn afterwards, from its own
 factors. Its marginal would need its neighbours' joint one, so a variable whose marginal is wanted
-stays.
+stays. So does one in a factor whose weights are yet to be given.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from orbitlift.exact.context import Context
 from orbitlift.exact.problem import Answer, Beliefs, Problem, new_seed
 from orbitlift.exact.reduce.simplification import simplification
 from orbitlift.exact.step import Reduction
-from orbitlift.graph.arrays import Array, ints, literals_of
+from orbitlift.graph.arrays import Array, flat_rows, ints, literals_of
 from orbitlift.graph.factors import Model
 from orbitlift.graph.native import native_model
 from orbitlift.graph.normalize import normalize
@@ -54,7 +54,7 @@ class Pruning:
 
     def rest(self) -> Model:
         """The model on the kept variables, with the same total."""
-        model, sums = self.model, self.logs.tolist()
+        model, sums = self.model, self.model.semiring.constants(self.logs).tolist()
         if model.semiring.exact:
             sums = [round(math.exp(log)) ** times for log, times in Counter(sums).items()]
         rest = model.restrict(self.kept)
@@ -117,6 +117,9 @@ def _propose(problem: Problem, context: Context) -> Prune | None:
     if (problem.marginals and problem.only is None) or not may_have_barren(problem):
         return None
     droppable = np.ones(model.size, bool) if problem.only is None else ~problem.only
+    for batch in model.factors if problem.expectations else ():
+        varies: Any = model.semiring.varies(flat_rows(batch.weights)).any(axis=1)
+        droppable[batch.scopes[varies[batch.which]]] = False
 
     def find() -> tuple[Pruning, Model] | None:
         pruning = Pruning.of(model, droppable, context)

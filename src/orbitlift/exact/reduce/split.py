@@ -12,13 +12,14 @@ import numpy as np
 
 from orbitlift import _native
 from orbitlift.exact.context import Context, Strategy
-from orbitlift.exact.problem import Answer, Beliefs, Bounds, Draw, Problem
+from orbitlift.exact.problem import Answer, Beliefs, Bounds, Draw, Problem, Uses
 from orbitlift.exact.solve.elimination import tables_of
-from orbitlift.exact.step import Branching, Cost
+from orbitlift.exact.step import Branching, Cost, Step
 from orbitlift.graph.arrays import Array, ints, literals_of, runs
 from orbitlift.graph.factors import Model
 from orbitlift.graph.native import components
 from orbitlift.graph.normalize import normalize
+from orbitlift.graph.semiring import Weigh
 from orbitlift.groups.encoding import Encoding
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.display import counted
@@ -50,8 +51,13 @@ class Split(Branching):
         parts = counted(sum(len(part.copies) for part in self.parts), "independent part")
         return f"{parts} of {counted(len(self.parts), 'kind')}; solve one of each kind"
 
+    def reweighed(self, weigh: Weigh) -> Step:
+        steps = tuple(step.reweighed(weigh) for step in self.steps)
+        return replace(self, steps=steps, model=self.model.having(()).reweighed(weigh))
+
     def run(self, budget: Budget) -> Answer[Any]:
         semiring, answers, powers = self.model.semiring, [], []
+        uses = [Uses.of_constant(self.model)]
         for part, step in zip(self.parts, self.steps, strict=True):
             answer = step.run(budget)
             if answer.bounds:  # they hold for one part only
@@ -60,12 +66,14 @@ class Split(Branching):
                 return Answer(semiring.zero)
             answers.append(answer)
             powers.append(semiring.power(answer.total, len(part.copies)))
+            uses += [Uses(weights, len(part.copies) * times) for weights, times in answer.uses]
         beliefs = [answer.beliefs for answer in answers]
         draws = [answer.draw for answer in answers if answer.draw]
         return Answer(
             semiring.multiply(self.model.constant, *powers),
             self._beliefs(beliefs) if any(beliefs) else None,
             partial(self._draw, draws) if draws else None,
+            uses=uses,
         )
 
     def _beliefs(self, below: list[Beliefs | None]) -> Beliefs:

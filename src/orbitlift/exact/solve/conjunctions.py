@@ -10,7 +10,7 @@ from orbitlift.exact.solve.lazy_tables import LazyTables
 from orbitlift.graph.arrays import Array, codes, distinct, flat_rows, starts
 from orbitlift.graph.axes import cells_unlike, usual_weights
 from orbitlift.graph.factors import CountFactors, Model
-from orbitlift.graph.normalize import flip
+from orbitlift.graph.normalize import flip, normalize
 from orbitlift.groups.encoding import oriented
 
 _STEEPEST = 100.0  # a usual weight further below the top would cost digits to add back
@@ -27,21 +27,16 @@ def as_counts(model: Model) -> tuple[Model, Array]:
     A table becomes its usual weight, and one conjunction for each cell that differs from that.
     """
     model = model.support() if model.semiring.exact else model
-    first = starts(model.cards)
+    first, own = starts(model.cards), [it for it in model.tables if len(it.shape) == 1]
     weights, factors, constants = np.zeros(first[-1]), model.counts, []
-    for tables in model.tables:
-        if len(tables.shape) == 1:
-            np.add.at(
-                weights,
-                first[tables.scopes] + np.arange(tables.shape[0]),
-                tables.weights[tables.which],
-            )
-            continue
+    for tables in normalize(model.having(own), keep_constant_factors=True).tables:
+        weights[first[tables.scopes] + np.arange(tables.shape[0])] = tables.weights[tables.which]
+    for tables in (it for it in model.tables if it not in own):
         usual, top = usual_weights(tables.weights), flat_rows(tables.weights).max(axis=1)
         usual = np.where(usual < top - _STEEPEST, top, usual)
         usual[usual == -np.inf] = 0
         cells = cells_unlike(tables, usual)
-        excess = cells.weights - usual[tables.which[cells.factor]]
+        excess = model.semiring.divide(cells.weights, usual[tables.which[cells.factor]])
         examples, which = distinct(codes(excess))
         conjunctions = np.pad(excess[examples, None], ((0, 0), (len(tables.shape), 0)))
         factors.append(CountFactors(conjunctions, which, cells.scopes, cells.values))

@@ -5,21 +5,21 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from orbitlift import _native
 from orbitlift.errors import LimitError
 from orbitlift.exact.context import Context, Strategy
-from orbitlift.exact.problem import Answer, Beliefs, Draw, Problem, new_seed
+from orbitlift.exact.problem import Answer, Beliefs, Draw, Problem, Uses, new_seed
 from orbitlift.exact.solve.lazy_tables import LazyTables
 from orbitlift.exact.solve.orders import MOST_CELLS, QUICK_WORK, THOROUGH_WORK, Order
 from orbitlift.exact.step import Cost, Effort, Step
-from orbitlift.graph.arrays import Array, ints, starts
+from orbitlift.graph.arrays import Array, flat_rows, ints, starts
 from orbitlift.graph.factors import Model
 from orbitlift.graph.native import HoldsNative, native_model
-from orbitlift.graph.semiring import MAX
+from orbitlift.graph.semiring import MAX, Weigh
 from orbitlift.runtime.budget import Budget, format_size, no_limit
 from orbitlift.runtime.display import counted
 
@@ -27,8 +27,15 @@ _LONG = 1.0  # seconds, from which a job is worth an outside order and several t
 _SECONDS_PER_CELL = 6e-10
 _SECONDS_PER_FACTOR, _SECONDS_PER_INPUT_CELL = 1e-6, 5e-8
 _WIDE, _SECONDS_PER_COUNTER = 8, 1e-4  # to order the chain of a wide count factor, where it is hard
-_SLOWER_FOR_COUNTS, _SLOWER_FOR_MARGINALS = 12, 3
+_SLOWER_FOR_COUNTS, _SLOWER_BACK = 12, 3
 _BYTES_PER_WEIGHT, _BYTES_PER_COUNT = 8, 32  # a count that outgrows a word takes its bits too
+
+
+class _Prepared(NamedTuple):
+    schedule: _native.elimination.Schedule
+    weights: list[Array]
+    """Of each batch of tables, if their uses will be asked for."""
+    integers: list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +90,18 @@ class Elimination(HoldsNative):
             return self
         return self.along(order, self.tables, self.problem, self.given, budget)
 
+    def reweighed(self, weigh: Weigh) -> Elimination:
+        return replace(
+            self, tables=self.tables.reweighed(weigh), problem=self.problem.reweighed(weigh)
+        )
+
     @property
     def size(self) -> int:
         """The number of the model's own variables, which the counters follow."""
         return len(self.tables.cards[0])
 
     def totals(self, states: Array, budget: Budget) -> Any:
-        schedule, integers = self._prepared
+        schedule, _, integers = self._prepared
         if not self.tables.semiring.exact:
             return schedule.log_totals(states, self._maximize, budget.poll)
         room = budget.memory - _BYTES_PER_COUNT * self.order.peak_cells
@@ -99,27 +111,33 @@ class Elimination(HoldsNative):
             limit = format_size(budget.memory)
             raise LimitError(f"the counts outgrew the memory limit of {limit}; raise it") from None
 
-    def beliefs(self, states: Array, shares: Array, budget: Budget) -> tuple[Beliefs, float]:
-        """The marginals of the summed variables, mixed over given states; and the first's total."""
-        cards, asked = np.concatenate(self.tables.cards), self.problem.joints
-        flat, log_total = self._prepared[0].marginals(
-            states, shares, sum(map(len, asked)), budget.poll
-        )
-        sizes = [len(scopes) * cards[scopes[0]].prod() for scopes in asked]
-        own, *joints, _ = np.split(flat, starts([cards[self.given :].sum(), *sizes])[1:])
-        tables = [
-            joint.reshape(len(scopes), -1) for joint, scopes in zip(joints, asked, strict=True)
-        ]
-        return Beliefs(own[: cards[self.given : self.size].sum()], tables), log_total
+    def shared_out(
+        self, states: Array, log_weights: Array, budget: Budget
+    ) -> tuple[Array, Beliefs, list[Uses]]:
+        """Each given state's total, and what is wanted of their mixture.
+
+        There a state weighs its total times its own weight. The beliefs are the summed variables'.
+        """
+        (schedule, weights, _), problem, uses = self._prepared, self.problem, list[Uses]()
+        asked = sum(map(len, self.tables.scopes if problem.expectations else problem.joints))
+        flat, used, totals = schedule.marginals(states, log_weights, asked, budget.poll)
+        parts = np.split(used, starts([each.size for each in weights])[1:])
+        times = [part.reshape(each.shape) for each, part in zip(weights, parts, strict=False)]
+        for place, each in enumerate(times if problem.expectations else ()):
+            sources = self.tables.sources.get(place)
+            uses += sources(each) if sources else [Uses(weights[place], each)]
+        own = flat[: self.tables.cards[0][self.given :].sum()]
+        joints = times[len(times) - len(problem.joints) :]
+        return totals, Beliefs(own, list(map(flat_rows, joints))), uses
 
     def complete(self, states: Array, rng: np.random.Generator, budget: Budget) -> Array:
         """Each given state with a best or a random rest."""
-        full = self._prepared[0].complete(states, self._maximize, new_seed(rng), budget.poll)
+        full = self._prepared.schedule.complete(states, self._maximize, new_seed(rng), budget.poll)
         return full[:, : self.size]
 
     def sampler(self, budget: Budget) -> tuple[Draw, float]:
         """With nothing given: a source of states, which keeps one forward pass; and the total."""
-        kept = self._prepared[0].sampler(self._maximize, budget.poll)
+        kept = self._prepared.schedule.sampler(self._maximize, budget.poll)
         width = sum(map(len, self.tables.cards))
 
         def draw(count: int, rng: np.random.Generator, budget: Budget) -> Array:
@@ -134,7 +152,7 @@ class Elimination(HoldsNative):
         return self.problem.model.semiring is MAX
 
     @cached_property
-    def _prepared(self) -> tuple[_native.elimination.Schedule, list[int]]:
+    def _prepared(self) -> _Prepared:
         model, integers = self.tables.build(), list[int]()
         if model.semiring.exact:
             # Native models hold floats, so they get each integer's place in a list.
@@ -145,18 +163,20 @@ class Elimination(HoldsNative):
                 integers += batch.weights.ravel().tolist()
             model = Model(model.cards, tuple(indexed))
         order = ints(self.order.variables), self.given, self.order.lanes
-        return _native.elimination.Schedule(native_model(model), *order, no_limit), integers
+        schedule = _native.elimination.Schedule(native_model(model), *order, no_limit)
+        asked = self.problem.joints or self.problem.expectations
+        return _Prepared(schedule, [batch.weights for batch in model.factors if asked], integers)
 
 
 def _cost(tables: LazyTables, problem: Problem, given: int, order: Order, budget: Budget) -> Cost:
     if order.peak_cells == math.inf:
         return Cost(_SECONDS_PER_CELL * order.work, math.inf)
     skeleton, exact = tables.skeleton, tables.semiring.exact
-    slower = _SLOWER_FOR_COUNTS if exact else _SLOWER_FOR_MARGINALS if problem.marginals else 1
+    slower = _SLOWER_FOR_COUNTS if exact else _SLOWER_BACK if problem.passes_back else 1
     overhead = _SECONDS_PER_FACTOR * (skeleton.model.factor_count + skeleton.model.size)
     overhead += 0 if given else _SECONDS_PER_INPUT_CELL * skeleton.input_cells
     seconds = slower * _SECONDS_PER_CELL * order.work + overhead / (4 if given else 1)
-    kept = order.all_cells if problem.marginals or problem.states or order.lanes > 1 else 0
+    kept = order.all_cells if problem.passes_back or problem.states or order.lanes > 1 else 0
     cells = kept + order.peak_cells + 3 * skeleton.input_cells
     memory = (_BYTES_PER_COUNT if exact else _BYTES_PER_WEIGHT) * cells
     if exact and not given:
@@ -167,8 +187,8 @@ def _cost(tables: LazyTables, problem: Problem, given: int, order: Order, budget
 
 
 def _ones(shape: Array, count: int) -> tuple[Array, Array]:
-    """Tables that change nothing, and whose beliefs are the joint marginals of their scopes."""
-    return np.zeros((1, *shape)), np.zeros(count, np.int32)
+    """Tables that change nothing, and whose uses are the joint marginals of their scopes."""
+    return np.zeros((count, *shape)), np.arange(count, dtype=np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,21 +220,24 @@ class Eliminate(Step):
             best = best.with_best_of(decomposed(best.tables.skeleton, seconds, effort), budget)
         return sliced(best, budget) or Eliminate(best)
 
+    def reweighed(self, weigh: Weigh) -> Step:
+        return Eliminate(self.elimination.reweighed(weigh))
+
     def run(self, budget: Budget) -> Answer[Any]:
         budget.report("eliminating variables")
         elimination, problem = self.elimination, self.elimination.problem
-        nothing_given, beliefs, draw = np.zeros((1, 0), np.int32), None, None
-        if problem.marginals:
-            beliefs, total = elimination.beliefs(nothing_given, np.ones(1), budget)
+        nothing_given, beliefs, draw, uses = np.zeros((1, 0), np.int32), None, None, list[Uses]()
+        if problem.passes_back:
+            (total,), beliefs, uses = elimination.shared_out(nothing_given, np.zeros(1), budget)
         if problem.states:
             draw, total = elimination.sampler(budget)
         if not (beliefs or draw):
             (total,) = elimination.totals(nothing_given, budget)
-        return Answer(problem.model.semiring.multiply(total, problem.model.constant), beliefs, draw)
+        return Answer(total, beliefs, draw, uses=uses).of(problem)
 
 
 def tables_of(model: Model, context: Context) -> LazyTables:
-    return context.once("tables", model, lambda: LazyTables.of(model, context.structures))
+    return context.once("tables", model, lambda: LazyTables.of(model))
 
 
 def seconds_to_order(model: Model) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 from orbitlift.exact.problem import Answer
 from orbitlift.exact.step import Cost, Step
-from orbitlift.graph.semiring import Semiring
+from orbitlift.graph.semiring import Semiring, Weigh
 from orbitlift.runtime.budget import Budget
 
 
@@ -22,6 +22,9 @@ class Impossible(Step):
 
     def describe(self) -> str:
         return "the constraints leave no state possible"
+
+    def reweighed(self, weigh: Weigh) -> Step:
+        return self
 
     def run(self, budget: Budget) -> Answer[Any]:
         return Answer(self.semiring.zero)

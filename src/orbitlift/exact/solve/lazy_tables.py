@@ -7,19 +7,25 @@ variables, the counters, which stop counting once the weight can no longer chang
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
+from orbitlift.exact.problem import Uses
 from orbitlift.exact.solve.orders import Skeleton
 from orbitlift.graph.arrays import Array, distinct_rows, ints, row_keys, runs
 from orbitlift.graph.factors import CountFactors, Model, TableFactors
 from orbitlift.graph.native import HoldsNative
 from orbitlift.graph.normalize import flip
-from orbitlift.graph.semiring import Semiring
-from orbitlift.graph.structures import Structures, reused
+from orbitlift.graph.semiring import SUM, Semiring, Weigh
+
+Maker = Callable[[], tuple[Array, Array]]
+"""Returns the distinct weights of some tables, and which of them each scope has."""
+
+Sources = Callable[[Array], Iterable[Uses]]
+"""From the expected uses of such weights, gives those of the weights that they were made from."""
 
 _SMALL_TABLE = 256  # cells, for which a table is cheaper than more counters
 _TAIL = 16  # the last addends, which may fit such a table and so are taken one by one
@@ -59,17 +65,19 @@ class LazyTables(HoldsNative):
     cards: list[Array]
     semiring: Semiring
     scopes: list[Array] = field(default_factory=list)
-    makers: list[Callable[[], tuple[Array, Array]]] = field(default_factory=list)
-    structures: Structures | None = None
+    makers: list[Maker] = field(default_factory=list)
+    sources: dict[int, Sources] = field(default_factory=dict)
+    """For the tables that are computed from other weights, by their place among `makers`."""
 
     @classmethod
-    def of(cls, model: Model, structures: Structures | None = None) -> LazyTables:
-        tables = cls([model.cards], model.semiring, structures=structures)
+    def of(cls, model: Model) -> LazyTables:
+        tables = cls([model.cards], model.semiring)
         tables.add_factors(model)
         return tables
 
-    def add(self, scopes: Array, maker: Callable[[], tuple[Array, Array]]) -> None:
-        """Adds tables. `maker` returns their distinct weights, and which each scope has."""
+    def add(self, scopes: Array, maker: Maker, sources: Sources | None = None) -> None:
+        if sources:
+            self.sources[len(self.makers)] = sources
         self.scopes.append(ints(scopes))
         self.makers.append(maker)
 
@@ -107,15 +115,17 @@ class LazyTables(HoldsNative):
         self.add(scopes, partial(_weigh, [*last, total], weights, which))
 
     def copy(self) -> LazyTables:
-        return LazyTables(
-            [*self.cards], self.semiring, [*self.scopes], [*self.makers], self.structures
-        )
+        return LazyTables([*self.cards], self.semiring, [*self.scopes], [*self.makers])
+
+    def reweighed(self, weigh: Weigh) -> LazyTables:
+        made = (make() for make in self.makers)
+        makers: list[Maker] = [partial(_pair, weigh(weights), which) for weights, which in made]
+        return LazyTables(self.cards, SUM, self.scopes, makers)
 
     @cached_property
     def skeleton(self) -> Skeleton:
         """To be asked for only once all tables have been added."""
-        fresh = Skeleton(ints(np.concatenate(self.cards)), self.scopes)
-        return reused(self.structures, "skeleton", fresh.model, lambda: fresh)
+        return Skeleton(ints(np.concatenate(self.cards)), self.scopes)
 
     def build(self) -> Model:
         tables = (

@@ -7,6 +7,7 @@ eliminated, for many representatives at once.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -15,14 +16,14 @@ import numpy as np
 
 from orbitlift.errors import LimitError
 from orbitlift.exact.context import Context
-from orbitlift.exact.problem import Answer, Beliefs, Bounds, Problem, new_seed
+from orbitlift.exact.problem import Answer, Beliefs, Bounds, Problem, Uses, new_seed
 from orbitlift.exact.solve.elimination import Elimination
 from orbitlift.exact.solve.lazy_tables import LazyTables
 from orbitlift.exact.step import Cost, Effort, Step
 from orbitlift.graph.arrays import Array, ints, literals_of, starts
-from orbitlift.graph.factors import Model
+from orbitlift.graph.factors import Factors, Model
 from orbitlift.graph.native import HoldsNative
-from orbitlift.graph.semiring import MAX, SUM
+from orbitlift.graph.semiring import MAX, SUM, Weigh
 from orbitlift.groups.encoding import Encoding
 from orbitlift.groups.walk import Representatives, Subtrees, Walk
 from orbitlift.runtime.budget import Budget
@@ -33,6 +34,7 @@ _PIECE_SECONDS = 0.15  # long enough to be worth a journey to a worker
 _FEWEST_REPEATS = 32  # the rest is eliminated for so many representatives at once
 PLANNED_THREADS = 4  # a plan must not depend on the true number, or a seed would not repeat
 _WALK_BYTES = 2**22
+_TERMS_AT_ONCE = 2**17  # of all states and factors, so that they stay in the cache
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class PartialSum:
     total: Any
     visited: int
     marginals: Array | None = None
+    uses: Sequence[Uses] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +71,7 @@ class OrbitSum(Step, HoldsNative):
         if size < model.size:
             outside = model.having(b.take(b.scopes.max(axis=1) >= size) for b in model.factors)
             repeats = max(orbits, _FEWEST_REPEATS)
-            rest = Elimination.plan(
-                LazyTables.of(outside, context.structures), problem, context.budget, size, repeats
-            )
+            rest = Elimination.plan(LazyTables.of(outside), problem, context.budget, size, repeats)
         return cls(problem, variables, encoding, walk, rest)
 
     def estimated(self, budget: Budget) -> OrbitSum:
@@ -79,6 +80,12 @@ class OrbitSum(Step, HoldsNative):
     def refine(self, effort: Effort) -> Step:
         repeats = max(self.walk.estimate.orbits, _FEWEST_REPEATS)
         return replace(self, rest=self.rest and self.rest.improved(effort.budget, repeats))
+
+    def reweighed(self, weigh: Weigh) -> Step:
+        problem, walk = self.problem.reweighed(weigh), self.walk.reweighed(weigh)
+        return replace(
+            self, problem=problem, walk=walk, rest=self.rest and self.rest.reweighed(weigh)
+        )
 
     @property
     def model(self) -> Model:
@@ -111,28 +118,34 @@ class OrbitSum(Step, HoldsNative):
         try:
             for subtrees, found in self.walk.pieces(_sum_piece, self, self._fitted(budget)):
                 totals.append((subtrees, found.total))
-                if found.marginals is not None:
-                    mixture.add(found.marginals, found.total)
+                mixture.add(found)
                 visited += found.visited
                 share = min(visited / self.walk.estimate.orbits, 0.99)
                 budget.report(f"summing over {self.name}", share)
         except LimitError as error:
-            lower = float(self._total(totals)) if self.model.semiring is SUM else None
+            lower = (
+                float(self._total(totals) + self.model.constant)
+                if self.model.semiring is SUM
+                else None
+            )
             return Answer(None, bounds=Bounds(str(error), share, lower))
         totals.sort(key=lambda done: done[0].name)  # an order that no timing affects
-        beliefs = self._beliefs(mixture.mean) if self.problem.marginals else None
-        draw = partial(self._draw, totals) if self.problem.states else None
-        return Answer(self._total(totals), beliefs, draw)
+        beliefs = self._beliefs(mixture.marginals) if self.problem.marginals else None
+        draw = partial(self._draw, totals)
+        return Answer(self._total(totals), beliefs, draw, uses=mixture.uses).of(self.problem)
 
-    def weigh(self, subtrees: Subtrees, budget: Budget) -> tuple[Representatives, Array]:
-        """The next orbits, and what each adds to the total."""
+    def visit(self, subtrees: Subtrees, budget: Budget) -> tuple[Representatives, Array]:
+        """The next orbits, and what each weighs without the rest."""
         semiring = self.model.semiring
         most = _PIECE_SECONDS / self.rest.cost.seconds if self.rest else math.inf
         found = self.walk.run_piece(subtrees, budget, most, semiring.exact)
         if semiring.exact:
-            terms = np.array(self.walk.sizes(found), object)
-        else:
-            terms = found.log_weights + (0 if semiring is MAX else found.log_sizes)
+            return found, np.array(self.walk.sizes(found), object)
+        return found, found.log_weights + (0 if semiring is MAX else found.log_sizes)
+
+    def weigh(self, subtrees: Subtrees, budget: Budget) -> tuple[Representatives, Array]:
+        """The next orbits, and what each adds to the total."""
+        semiring, (found, terms) = self.model.semiring, self.visit(subtrees, budget)
         if self.rest and len(terms):
             rests: Array = np.array(self.rest.totals(found.states, budget), semiring.dtype)
             terms = semiring.times(terms, rests)
@@ -153,8 +166,7 @@ class OrbitSum(Step, HoldsNative):
         return replace(budget, jobs=max(int(min(budget.jobs, room)), 1))
 
     def _total(self, totals: list[tuple[Subtrees, Any]]) -> Any:
-        terms: Array = np.array([total for _, total in totals], self.model.semiring.dtype)
-        return self.model.semiring.multiply(self.add_up(terms), self.model.constant)
+        return self.add_up(np.array([total for _, total in totals], self.model.semiring.dtype))
 
     def _beliefs(self, flat: Array) -> Beliefs:
         # A representative stands for its whole orbit, in which a variable takes each one's part.
@@ -185,28 +197,59 @@ class OrbitSum(Step, HoldsNative):
 
 @dataclass
 class _Mixture:
-    """A running mean of arrays that come with log weights."""
+    """The running mean of the pieces' marginals and uses."""
 
-    mean: Array
+    marginals: Array
+    uses: Sequence[Uses] = ()
     log_total: float = -math.inf
 
-    def add(self, array: Array, log_weight: float) -> None:
-        self.log_total = np.logaddexp(self.log_total, log_weight)
-        self.mean += (array - self.mean) * np.exp(log_weight - self.log_total)
+    def add(self, piece: PartialSum) -> None:
+        if piece.marginals is None and not piece.uses:
+            return
+        self.log_total = np.logaddexp(self.log_total, piece.total)
+        share = np.exp(piece.total - self.log_total)
+        if piece.marginals is not None:
+            self.marginals += (piece.marginals - self.marginals) * share
+        pairs = zip(self.uses or piece.uses, piece.uses, strict=True)
+        self.uses = [
+            Uses(old.weights, old.times + (new.times - old.times) * share) for old, new in pairs
+        ]
 
 
 def _sum_piece(step: OrbitSum, subtrees: Subtrees, budget: Budget) -> tuple[PartialSum, Array]:
+    if step.problem.passes_back:
+        found, terms = step.visit(subtrees, budget)
+        return _shared_out(step, found, terms, budget), found.candidates
     found, terms = step.weigh(subtrees, budget)
-    total, flat = step.add_up(terms), None
-    if step.problem.marginals and total > -np.inf:
-        states, shares = found.states[terms > -np.inf], np.exp(terms[terms > -np.inf] - total)
-        first = starts(step.walk.model.cards)
-        flat = np.bincount(
-            (first[:-1] + states).ravel(), np.repeat(shares, states.shape[1]), first[-1]
+    return PartialSum(step.add_up(terms), found.visited), found.candidates
+
+
+def _shared_out(step: OrbitSum, found: Representatives, terms: Array, budget: Budget) -> PartialSum:
+    """Uses need no mean over an orbit, since all its states use each weight equally often."""
+    states, inner, rest, uses = found.states, step.walk.model, Beliefs(np.zeros(0)), list[Uses]()
+    if step.rest and len(terms):
+        totals, rest, uses = step.rest.shared_out(states, terms, budget)
+        terms = terms + totals
+    if (total := step.add_up(terms)) == -np.inf:
+        return PartialSum(total, found.visited)
+    shares = np.exp(terms - total)
+    if step.problem.expectations:
+        uses += [_uses_in(states, shares, batch) for batch in inner.factors]
+        return PartialSum(total, found.visited, uses=uses)
+    first = starts(inner.cards)
+    flat = np.bincount((first[:-1] + states).ravel(), np.repeat(shares, inner.size), first[-1])
+    return PartialSum(total, found.visited, np.concatenate([flat, rest.variables]))
+
+
+def _uses_in(states: Array, shares: Array, factors: Factors) -> Uses:
+    weights, times = factors.weights, np.zeros(factors.weights.size)
+    numbered = replace(factors, weights=np.arange(weights.size).reshape(weights.shape))
+    parts = 1 + len(states) * factors.scopes.size // _TERMS_AT_ONCE
+    for some, own in zip(np.array_split(states, parts), np.array_split(shares, parts), strict=True):
+        times += np.bincount(
+            numbered.at(some).ravel(), np.repeat(own, len(factors.which)), len(times)
         )
-        if step.rest:
-            flat = np.concatenate([flat, step.rest.beliefs(states, shares, budget)[0].variables])
-    return PartialSum(total, found.visited, flat), found.candidates
+    return Uses(weights, times.reshape(weights.shape))
 
 
 def _draw_piece(step: OrbitSum, task: tuple[Subtrees, int, int], budget: Budget) -> Array:

@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,14 @@ import numpy as np
 from orbitlift import _native
 from orbitlift.errors import LimitError
 from orbitlift.exact.context import Context, Strategy
-from orbitlift.exact.problem import Answer, Beliefs, Problem, new_seed
+from orbitlift.exact.problem import Answer, Beliefs, Problem, Uses, new_seed
 from orbitlift.exact.refusals import Refusal
 from orbitlift.exact.solve.conjunctions import as_counts, most_literals
 from orbitlift.exact.step import UNKNOWN, Cost, Effort, Step
 from orbitlift.graph.arrays import Array
+from orbitlift.graph.factors import Model
 from orbitlift.graph.native import SECONDS_PER_WORK, native_model
+from orbitlift.graph.semiring import Weigh
 from orbitlift.groups.encoding import Encoding
 from orbitlift.runtime.budget import APPROXIMATE, PATIENCE, Budget, Poll, format_time
 from orbitlift.runtime.display import counted
@@ -48,17 +49,48 @@ _HOPELESS = 1e7  # seconds; an estimate past this, after a second of trials, get
 _PROMISING_SHARE, _SHARE = 1 / 4, 1 / 25
 
 
+@dataclass(frozen=True)
+class Formula:
+    """A model as the native search takes it."""
+
+    counts: Model
+    literal_weights: Array
+    stages: Array
+    watched: Array
+    """The weights whose uses are wanted, in ascending order."""
+
+    @classmethod
+    def of(cls, model: Model, encoding: Encoding) -> Formula:
+        counts, own = as_counts(model)
+        weights = np.concatenate([own, *(batch.weights.ravel() for batch in counts.factors)])
+        return cls(
+            counts, own, _stages(encoding), np.unique(weights[model.semiring.varies(weights)])
+        )
+
+    def reweighed(self, weigh: Weigh) -> Formula:
+        watched = np.sort(weigh(self.watched))
+        return Formula(
+            self.counts.reweighed(weigh), weigh(self.literal_weights), self.stages, watched
+        )
+
+
 class Searcher:
     """The native search with its cache, which lives in the context and serves many steps."""
 
-    def __init__(self, problem: Problem, encoding: Encoding, memory: float) -> None:
-        self.problem, model = problem, problem.model
-        counts, weights = as_counts(model)
-        self.constant = model.constant if model.semiring.exact else counts.constant
+    def __init__(self, problem: Problem, formula: Formula, memory: float) -> None:
+        model, counts = problem.model, formula.counts
+        self.problem = problem if model.semiring.exact else problem.on(counts)
+        self.formula, self.memory = formula, memory
         self.solver: Any = _SOLVERS[model.semiring.name](
-            native_model(counts), weights, _stages(encoding), problem.marginals, memory
+            native_model(counts),
+            formula.literal_weights,
+            formula.stages,
+            problem.marginals,
+            formula.watched,
+            _CACHE_SHARE * memory,
         )
         self.answer: Answer[Any] | None = None
+        """About the formula's factors, without the constant."""
         self.seconds_spent = self.share_done = 0.0
         self.draw_seconds = 1e-7 * counts.terms * math.sqrt(model.size)
 
@@ -72,11 +104,9 @@ class Searcher:
         if total is None:
             self.share_done = self.solver.progress()
             return self.share_done
-        self.answer = Answer(
-            self.problem.model.semiring.multiply(total, self.constant),
-            Beliefs(self.solver.marginals()) if self.problem.marginals else None,
-            self._draw if self.problem.states else None,
-        )
+        beliefs = Beliefs(self.solver.marginals()) if self.problem.marginals else None
+        uses = [Uses(self.formula.watched, self.solver.uses())] if self.problem.expectations else []
+        self.answer = Answer(total, beliefs, self._draw, uses=uses)
         if not self.problem.states:
             self.solver = None  # only draws need the cache again
         return 1
@@ -103,7 +133,7 @@ class Search(Step):
         text = f"branch on {variables}, and solve remainders that look alike once"
         trial = f"a trial of {format_time(self.searcher.seconds_spent)}"
         outcome = f"{trial} covered {_percent(self.searcher.share_done)}"
-        return f"{text} ({'the trial run finished' if self.cost.seconds == 0 else outcome})"
+        return f"{text} ({'the trial run finished' if self.searcher.answer else outcome})"
 
     def refine(self, effort: Effort) -> Search:
         seconds = min(effort.seconds, self.share * effort.to_beat) if self.share else 0
@@ -123,12 +153,19 @@ class Search(Step):
         pace = max(after - before, 1e-30) / (seconds / 2)
         left = 0 if searcher.answer else 2 * searcher.seconds_spent + (1 - after) / pace
         memory = min(_BYTES_PER_SECOND * (searcher.seconds_spent + left), budget.memory)
+        if searcher.problem.expectations:  # each run starts from nothing
+            left += searcher.seconds_spent
         return replace(self, estimate=Cost(left, memory, searcher.draw_seconds, guess=True))
+
+    def reweighed(self, weigh: Weigh) -> Step:
+        old = self.searcher
+        new = Searcher(old.problem.reweighed(weigh), old.formula.reweighed(weigh), old.memory)
+        return replace(self, searcher=new)
 
     def run(self, budget: Budget) -> Answer[Any]:
         self.searcher.advance(math.inf, _room(budget), _Watch(self.searcher.solver, budget).poll)
         assert self.searcher.answer
-        return self.searcher.answer
+        return self.searcher.answer.of(self.searcher.problem)
 
 
 def _percent(share: float) -> str:
@@ -205,8 +242,11 @@ def _untried(problem: Problem, context: Context, share: float) -> Search:
     if literals > _MOST_LITERALS or _BYTES_PER_LITERAL * literals > max(memory, 2**24):
         raise Refusal("the model's tables are too large for search; try another method")
     kind = "search", model.semiring.name, problem.marginals, problem.states
-    make = partial(Searcher, problem, context.encoding(model), _CACHE_SHARE * memory)
-    return Search(context.once(kind, model, make), share)
+    encoding = context.encoding(model)
+    searcher = context.once(
+        kind, model, lambda: Searcher(problem, Formula.of(model, encoding), memory)
+    )
+    return Search(searcher, share)
 
 
 def _propose(problem: Problem, context: Context) -> Search | None:

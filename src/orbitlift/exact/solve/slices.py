@@ -94,7 +94,9 @@ def sliced(whole: Elimination, budget: Budget) -> Slices | None:
     at_best = Cost(
         whole.cost.seconds, _BYTES_TO_BUILD * whole.tables.skeleton.input_cells, parallel=True
     )
-    if whole.problem.joints or whole.order.largest == math.inf or not may_finish(at_best, budget):
+    if whole.problem.joints or (whole.problem.expectations and whole.tables.sources):
+        return None
+    if whole.order.largest == math.inf or not may_finish(at_best, budget):
         return None
     cuts = chain([_Cut(ints([]), 1, whole)], _cuts(whole, budget))
     needed = cut = next((it for it in cuts if it.each.cost.memory <= _ROOM * budget.memory), None)

@@ -17,10 +17,11 @@ from orbitlift.exact.reduce.counting.joints import Joints
 from orbitlift.exact.reduce.counting.tally_model import tally_model
 from orbitlift.exact.reduce.counting.terms import Layout, Terms, find_terms
 from orbitlift.exact.solve.elimination import Eliminate, Elimination
-from orbitlift.exact.step import Cost, Reduction
+from orbitlift.exact.step import Cost, Reduction, Step
 from orbitlift.exact.tallies import Tallies
 from orbitlift.graph.arrays import Array, literals_of, starts
 from orbitlift.graph.factors import Model
+from orbitlift.graph.semiring import Weigh
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.display import brief, counted
 
@@ -33,7 +34,9 @@ class Counting(Reduction):
     model: Model
     families: list[Family]
     tallies: list[Tallies]
-    others: Array
+    layout: Layout
+    outside: Model
+    terms: Terms
     joints: Joints
     own_cost: Cost
     name = "counting"
@@ -56,6 +59,17 @@ class Counting(Reduction):
             sets.append(counted(len(self.families) - 3, "more such set"))
         return "count how many take each value, among " + "; ".join(sets)
 
+    def reweighed(self, weigh: Weigh) -> Step:
+        """Tables on tallies would take too many symbols, so they are made from the values."""
+        assert isinstance(self.child, Eliminate)
+        outside, terms = self.outside.reweighed(weigh), self.terms.reweighed(weigh)
+        tables, planned = (
+            tally_model(outside, self.layout, terms, self.tallies)[0],
+            self.child.elimination,
+        )
+        elimination = replace(planned, tables=tables, problem=planned.problem.reweighed(weigh))
+        return replace(self, child=Eliminate(elimination))
+
     def run(self, budget: Budget) -> Answer[Any]:
         return self.child.run(budget).lifted(self._beliefs, self._states)
 
@@ -65,7 +79,7 @@ class Counting(Reduction):
             below.variables, starts([int(t.count) for t in self.tallies])[1:]
         )
         first, flat = starts(cards), np.empty(cards.sum())
-        flat[literals_of(self.others, cards)] = rest
+        flat[literals_of(self.layout.others, cards)] = rest
         for family, tally, beliefs in zip(self.families, self.tallies, of_tallies, strict=True):
             chances = tally.chances(beliefs, 1)
             for variables, values in zip(family.blocks.T, family.states.T, strict=True):
@@ -75,7 +89,7 @@ class Counting(Reduction):
 
     def _states(self, below: Array, rng: np.random.Generator) -> Array:
         states = np.empty((len(below), self.model.size), np.int32)
-        states[:, self.others] = below[:, len(self.families) :]
+        states[:, self.layout.others] = below[:, len(self.families) :]
         for family, tally, chosen in zip(self.families, self.tallies, below.T, strict=False):
             states[:, family.blocks] = family.states[tally.arrange(chosen, rng)]
         return states
@@ -91,13 +105,17 @@ def _propose(problem: Problem, context: Context) -> Counting | None:
     memory = slower * sum(tally.count * (12 * tally.states + 40) for tally in tallies)
     if memory > budget.memory or max(tally.count for tally in tallies) > _MOST_TALLIES:
         return None
-    tables, cells = tally_model(model, layout, terms, tallies)
+    outside = model.restrict(layout.others)
+    tables, cells = tally_model(outside, layout, terms, tallies)
     joints = Joints.plan(problem.joints, model.cards, families, tallies, layout)
     elimination = Elimination.plan(tables, replace(problem, joints=joints.scopes), budget)
     if len(layout.others) < model.size / 2:
         elimination = elimination.improved(budget)
+    cells *= 2 if problem.expectations else 1
     cost = Cost(slower * cells * _SECONDS_PER_CELL, memory, 5e-8 * model.size)
-    return Counting(Eliminate(elimination), model, families, tallies, layout.others, joints, cost)
+    return Counting(
+        Eliminate(elimination), model, families, tallies, layout, outside, terms, joints, cost
+    )
 
 
 def _restate(

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from orbitlift.exact.reduce.counting.families import Family
 from orbitlift.graph.arrays import Array, grid
 from orbitlift.graph.factors import CountFactors, Factors, Model
+from orbitlift.graph.semiring import Weigh
 
 _MOST_CELLS = 2**16
 
@@ -58,6 +59,12 @@ class Total:
 class Terms:
     interactions: list[Interaction]
     totals: list[Total]
+
+    def reweighed(self, weigh: Weigh) -> Terms:
+        return Terms(
+            [replace(term, weights=weigh(term.weights)) for term in self.interactions],
+            [replace(total, weights=weigh(total.weights)) for total in self.totals],
+        )
 
     def alike_states(self, number: int, family: Family) -> list[list[int]]:
         """The family's states in classes, within which they can be renamed at will."""

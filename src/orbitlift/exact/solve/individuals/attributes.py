@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from orbitlift.exact.solve.individuals.kinds import Population
 from orbitlift.exact.solve.individuals.pairs import MisfitError
 from orbitlift.exact.solve.orders import Skeleton
 from orbitlift.graph.arrays import Array, distinct_rows, ints, runs
+from orbitlift.graph.semiring import SUM, Semiring, Weigh
 from orbitlift.runtime.budget import Budget
 
 _ORDER_WORK = 1e6
@@ -43,6 +44,7 @@ class Turn:
 class Attributes:
     population: Population
     classes: Classes
+    semiring: Semiring
     own: Array
     plain: list[Array]
     """The members of each kind."""
@@ -60,7 +62,7 @@ class Attributes:
                     corrections[one][other], corrections[other][one] = table.T, table
                 else:  # it is about one of the two alone
                     weights = own[one if len(table) > 1 else other, : table.size]
-                    semiring.times(weights, table.ravel(), out=weights)
+                    weights[:] = semiring.times(weights, table.ravel())
         possible, plain = [], []
         table_of = distinct_rows(own)[1]
         for members in runs(population.kind):
@@ -72,7 +74,16 @@ class Attributes:
             raise MisfitError
         order = _branch_by_branch(corrections, pairs.states, budget)
         order += np.setdiff1d(np.arange(pairs.size), np.concatenate([order, *plain])).tolist()
-        return cls(population, classes, own, plain, _turns(ints(order).tolist(), corrections))
+        return cls(
+            population, classes, semiring, own, plain, _turns(ints(order).tolist(), corrections)
+        )
+
+    def reweighed(self, weigh: Weigh) -> Attributes:
+        turns = [
+            replace(turn, corrections={who: weigh(it) for who, it in turn.corrections.items()})
+            for turn in self.turns
+        ]
+        return replace(self, semiring=SUM, own=weigh(self.own), turns=turns)
 
     @cached_property
     def cells(self) -> list[float]:

@@ -19,10 +19,10 @@ from orbitlift.exact.problem import Problem, new_seed
 from orbitlift.exact.solve.individuals.classes import Classes
 from orbitlift.exact.solve.individuals.kinds import Population
 from orbitlift.exact.solve.individuals.pairs import MisfitError
-from orbitlift.exact.solve.individuals.situations import Rules, schedules
+from orbitlift.exact.solve.individuals.situations import Rows, Rules, schedules
 from orbitlift.exact.step import Cost
 from orbitlift.graph.arrays import Array, ints
-from orbitlift.graph.semiring import Semiring
+from orbitlift.graph.semiring import SUM, Semiring, Weigh
 from orbitlift.runtime.budget import Budget, format_size
 
 _RECURSIONS = {
@@ -42,8 +42,18 @@ class Counters:
     rules: Rules
     classes: Classes
     semiring: Semiring
+    rows: Rows
+    watched: Array
+    """The weights whose uses are wanted, if the rows' labels are their numbers."""
     work: float = 0
     states: float = 0
+
+    @classmethod
+    def of(cls, rules: Rules, classes: Classes, semiring: Semiring) -> Counters:
+        weights: Array = np.array(rules.rows.weights, semiring.dtype)
+        return cls(
+            rules, classes, semiring, rules.rows, np.unique(weights[semiring.varies(weights)])
+        )
 
     @classmethod
     def plan(cls, population: Population, classes: Classes, budget: Budget) -> Counters:
@@ -52,12 +62,25 @@ class Counters:
         for schedule in schedules(population):
             with suppress(MisfitError):
                 rules = Rules(population, classes, schedule)
-                found.append(cls(rules, classes, population.pairs.semiring)._estimated(budget))
+                found.append(cls.of(rules, classes, population.pairs.semiring)._estimated(budget))
                 if rules.independent or found[-1].work < _TRIAL_WORK / 10:
                     break
         if not found:
             raise MisfitError
         return min(found, key=lambda counters: counters.work)
+
+    def reweighed(self, weigh: Weigh) -> Counters:
+        symbols = np.unique(self.rows.weights)
+        labels = np.where(
+            np.isin(symbols, self.watched), np.searchsorted(self.watched, symbols), -1
+        )
+        ends = zip(labels.tolist(), weigh(symbols).tolist(), strict=True)
+        rows = self.rows.ending(dict(zip(symbols.tolist(), ends, strict=True)))
+        return replace(self, semiring=SUM, rows=rows, watched=weigh(self.watched))
+
+    def labels_for(self, problem: Problem) -> int:
+        """How many there are whose expected uses are needed."""
+        return len(self.rules.labels if problem.marginals else self.watched)
 
     def cost(self, labels: int) -> Cost:
         """With the expected uses of so many labels."""
@@ -69,7 +92,7 @@ class Counters:
         if native.explore(starts, budget.memory / _BYTES_PER_STATE, math.inf, budget.poll)[0] < 0:
             limit = format_size(budget.memory)
             raise LimitError(f"the tallies outgrew the memory limit of {limit}; raise it")
-        labels, semiring = len(self.rules.labels) if problem.marginals else 0, self.semiring
+        labels, semiring = self.labels_for(problem), self.semiring
         totals: Array = np.array(native.solve(labels, problem.states, budget.poll), semiring.dtype)
         weights, used = semiring.ones(loads.shape[1]), np.zeros((loads.shape[1], labels))
         semiring.times.at(weights, tally, semiring.power(totals, times))
@@ -88,7 +111,7 @@ class Counters:
         return ints(rows)
 
     def _native(self) -> Any:
-        return _RECURSIONS[self.semiring.name](*self.rules.for_native())
+        return _RECURSIONS[self.semiring.name](*self.rows)
 
     def _first_situations(self) -> Array:
         classes = range(len(self.classes))

@@ -184,4 +184,5 @@ def _ratio(actual: Array, usual: Array, semiring: Semiring) -> tuple[Array, Any]
     if semiring.exact:
         divisor = math.lcm(*usual.ravel().tolist())
         return actual * (divisor // usual), divisor
-    return (actual - usual, 1) if (actual - usual).max() <= _LARGEST_CORRECTION else None
+    ratio = semiring.divide(actual, usual)
+    return (ratio, 1) if ratio.max() <= _LARGEST_CORRECTION else None

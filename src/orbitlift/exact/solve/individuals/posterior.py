@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from orbitlift.exact.draws import choose, conditional
-from orbitlift.exact.problem import Beliefs
+from orbitlift.exact.problem import Beliefs, Uses
 from orbitlift.exact.solve.individuals.attributes import Attributes
 from orbitlift.exact.solve.individuals.counters import Solved
 from orbitlift.exact.solve.individuals.pairs import Pairs, Placed
 from orbitlift.exact.solve.individuals.sweep import Sweep
+from orbitlift.exact.solve.individuals.tally_terms import TallyTerms
 from orbitlift.graph.arrays import Array, distinct_rows, flat_rows, grid, ints, starts
 from orbitlift.graph.semiring import Semiring
 from orbitlift.runtime.budget import Budget
@@ -58,6 +59,13 @@ class Posterior:
                 card = np.arange(cards[variables[0]])
                 flat[first[variables, None] + card] = (inner @ (values[:, None] == card))[which]
         return Beliefs(flat, [self._joints(scopes, doubles[_CERTAIN]) for scopes in joints])
+
+    def uses(self, terms: TallyTerms, budget: Budget) -> Iterator[Uses]:
+        chances = conditional(self.weights)
+        yield from self.sweep.uses(chances, budget)
+        yield from terms.uses(self.sweep.loads, chances, budget)
+        if self.solved:
+            yield Uses(self.solved.counters.watched, self.solved.uses @ chances[self.alive])
 
     def draw(self, count: int, rng: np.random.Generator, budget: Budget) -> Array:
         pairs, model = self.pairs, self.pairs.dissection.model

@@ -46,6 +46,7 @@ def _steps(problem: Problem, budget: Budget) -> Iterator[Individuals]:
     from orbitlift.exact.solve.individuals.counters import Counters
     from orbitlift.exact.solve.individuals.pairs import MisfitError
     from orbitlift.exact.solve.individuals.summation import Individuals
+    from orbitlift.exact.solve.individuals.tally_terms import TallyTerms
 
     for dissection in links.dissections(problem.model, budget.poll):
         for population in kinds.populations(dissection, budget):
@@ -54,7 +55,8 @@ def _steps(problem: Problem, budget: Budget) -> Iterator[Individuals]:
                 if dissection.counters:
                     counters = Counters.plan(population, attributes.classes, budget)
                 if counters or attributes.turns:  # or else counting does as well, and more
-                    yield Individuals(problem, attributes, counters)
+                    terms = TallyTerms.of(population, attributes.classes)
+                    yield Individuals(problem, attributes, terms, counters)
 
 
 def _has_many_counters(problem: Problem) -> bool:

@@ -20,6 +20,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -57,6 +58,28 @@ class Label(NamedTuple):
     own_class: int
     partner_class: int
     option: int
+
+
+class Rows(NamedTuple):
+    """Those of `Rules` in native/individuals/recursion.hpp. Each ends in a label and a weight."""
+
+    situations: list[Any]
+    stages: list[Any]
+    phases: list[tuple[int, int, list[Any]]]
+
+    @property
+    def weights(self) -> list[Any]:
+        lists = self.situations, self.stages, *(ways for _, _, ways in self.phases)
+        return [row[-1] for rows in lists for row in rows]
+
+    def ending(self, ends: dict[float, tuple[int, float]]) -> Rows:
+        """With a new label and weight for each weight."""
+
+        def changed(rows: list[Any]) -> list[Any]:
+            return [(*row[:-2], *ends[row[-1]]) for row in rows]
+
+        phases = [(here, to, changed(ways)) for here, to, ways in self.phases]
+        return Rows(changed(self.situations), changed(self.stages), phases)
 
 
 def schedules(population: Population) -> list[Schedule]:
@@ -152,20 +175,20 @@ class Rules:
         counts = (0,) * len(self._counters[self._kind[class_]])
         return self._situations.get(Situation(class_, counts, waiting), -1)
 
-    def for_native(self) -> tuple[list[Any], list[Any], list[Any]]:
-        """The rows of `Rules` in native/individuals/recursion.hpp."""
-        situations, stages = [], [(-1, self._semiring.one)]
+    @cached_property
+    def rows(self) -> Rows:
+        situations, stages = [], [(-1, -1, self._semiring.one)]
         for (class_, counts, waiting), most in zip(self._situations, self._most, strict=True):
             kind = self._kind[class_]
             stage = self._stages[class_, counts] if waiting else -1
-            situations.append((most, stage, self._weight(kind, counts, self._kept[kind])))
+            situations.append((most, stage, -1, self._weight(kind, counts, self._kept[kind])))
         for class_, counts in self._stages:
             kind = self._kind[class_]
             kept = self._kept[kind]
             rest = tuple(count if place in kept else 0 for place, count in enumerate(counts))
             weight = self._weight(kind, counts, set(range(len(counts))) - kept)
-            stages.append((self._situations.get(Situation(class_, rest, False), -1), weight))
-        return situations, stages, self._phases
+            stages.append((self._situations.get(Situation(class_, rest, False), -1), -1, weight))
+        return Rows(situations, stages, self._phases)
 
     def _tasks_of(self, bundle: int, schedule: Schedule) -> Iterator[Task]:
         ends = self._pairs.feeding(bundle)

@@ -11,7 +11,6 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -22,8 +21,9 @@ from orbitlift.exact.solve.individuals.attributes import Attributes
 from orbitlift.exact.solve.individuals.counters import Counters
 from orbitlift.exact.solve.individuals.posterior import Posterior
 from orbitlift.exact.solve.individuals.sweep import Sweep
+from orbitlift.exact.solve.individuals.tally_terms import TallyTerms
 from orbitlift.exact.step import Cost, Step
-from orbitlift.graph.arrays import Array
+from orbitlift.graph.semiring import Weigh
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.display import counted
 
@@ -36,6 +36,7 @@ _SECONDS_PER_TURN = 1e-4
 class Individuals(Step):
     problem: Problem
     attributes: Attributes
+    terms: TallyTerms
     counters: Counters | None
     name = "individuals"
 
@@ -46,8 +47,8 @@ class Individuals(Step):
         states = int(attributes.population.pairs.states.max())
         seconds = _SECONDS_PER_CELL * (states * sum(cells) + classes**2 * cells[-1] / 2)
         floats = 4 * (1 + states) * max(cells) + 3 * classes * cells[-1]
-        labels = len(self.counters.rules.labels) if self.counters and problem.marginals else 0
-        if problem.marginals or problem.states:
+        labels = self.counters.labels_for(problem) if self.counters else 0
+        if problem.passes_back or problem.states:
             floats += (1 + states) * (2 + labels) * sum(cells)
         if problem.marginals and (problem.joints or attributes.population.pairs.have_inner_links):
             marks = classes + states * len(attributes.turns)
@@ -86,42 +87,34 @@ class Individuals(Step):
             parts.append(f"{counted(exceptions, 'pair')} unlike the rest")
         return f"{', '.join(parts)}; take one at a time, and count the others by situation"
 
+    def reweighed(self, weigh: Weigh) -> Step:
+        return Individuals(
+            self.problem.reweighed(weigh),
+            self.attributes.reweighed(weigh),
+            self.terms.reweighed(weigh),
+            self.counters and self.counters.reweighed(weigh),
+        )
+
     def run(self, budget: Budget) -> Answer[Any]:
         budget.report("summing over individuals")
         problem, semiring = self.problem, self.problem.model.semiring
-        sweep = Sweep(self.attributes, problem.marginals or problem.states, budget)
-        weights = semiring.times(sweep.weights, self._usual_weights(sweep.loads, budget))
+        sweep = Sweep(self.attributes, problem.passes_back or problem.states, budget)
+        weights = semiring.times(sweep.weights, self.terms.weights(sweep.loads, semiring, budget))
         (alive,), solved = np.nonzero(weights != semiring.zero), None
         if self.counters and len(alive):
             solved = self.counters.solve(sweep.loads[:, alive], problem, budget)
             weights[alive] = semiring.times(weights[alive], solved.weights)
-        total = semiring.multiply(semiring.add_up(weights), problem.model.constant)
+        total: Any = semiring.add_up(weights)
         if semiring.exact:
             corrections = self.attributes.population.corrections
+            total = semiring.multiply(total, problem.model.constant)
             return Answer(total // math.prod(c.divisor ** len(c.pairs) for c in corrections))
         if total == semiring.zero:
-            return Answer(total)
+            return Answer(semiring.zero)
         posterior = Posterior(self.attributes, semiring, sweep, weights, alive, solved)
         beliefs = posterior.beliefs(problem.joints, budget) if problem.marginals else None
-        return Answer(total, beliefs, posterior.draw if problem.states else None)
-
-    def _usual_weights(self, loads: Array, budget: Budget) -> Array:
-        """For each tally: of the usual tables that feed no counter, and of the totals."""
-        population, classes = self.attributes.population, self.attributes.classes
-        pairs, semiring = population.pairs, self.problem.model.semiring
-        examples, weights = np.array(population.examples), semiring.ones(loads.shape[1])
-        for one, other in combinations_with_replacement(range(len(classes)), 2):
-            budget.poll()
-            kinds = classes.kind[[one, other]]
-            if bundle := population.usual[tuple(kinds)]:
-                weight = pairs.table(bundle, *examples[kinds])[tuple(classes.state[[one, other]])]
-                times = loads[one] * loads[other]
-                times = (times - loads[one]) // 2 if one == other else times
-                weights = semiring.times(weights, semiring.power(weight, times))
-        for total, amounts in zip(pairs.dissection.totals, population.amounts, strict=True):
-            held = amounts[examples[classes.kind], classes.state] @ loads
-            weights = semiring.times(weights, total.weights[total.which[0], held])
-        return weights
+        uses = list(posterior.uses(self.terms, budget)) if problem.expectations else []
+        return Answer(total, beliefs, posterior.draw, uses=uses).of(problem)
 
 
 def _in_words(zero: Any, counter: links.Counter) -> str:

@@ -13,10 +13,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from orbitlift.exact.draws import choose
+from orbitlift.exact.problem import Uses
 from orbitlift.exact.solve.individuals.attributes import Attributes, Turn
 from orbitlift.exact.solve.individuals.classes import side_by_side
 from orbitlift.exact.tallies import Tallies
@@ -50,10 +52,19 @@ class _Move:
             yield np.exp(term - after[:, :, columns])
 
 
+class _Back(NamedTuple):
+    first_mass: Array
+    flows: list[Array]
+    """Through each turn: for each state, row of masses, joint state of those who stay, and tally
+    before it."""
+    cells: list[Array]
+    """The first row's mass on each of a turn's `weights`."""
+
+
 class Sweep:
     def __init__(self, attributes: Attributes, keep: bool, budget: Budget) -> None:
         """Only if it is to `keep` its tables can it give more than weights."""
-        self._attributes, self._semiring = attributes, attributes.population.pairs.semiring
+        self._attributes, self._semiring = attributes, attributes.semiring
         self._states, classes = attributes.population.pairs.states, attributes.classes
         loads, weights = self._plain()
         order = np.argsort(classes.strides @ loads)
@@ -79,18 +90,23 @@ class Sweep:
 
     def singles(self, chances: Array, budget: Budget) -> Array:
         """The probability of each mark, given that of each tally."""
-        singles = np.zeros(self._firsts[-1])
-        first_mass, flows = self._back(chances[None], budget)
-        shares = self._plain_shares()
-        singles[: len(shares)] = shares @ first_mass[0]
-        for move, flow in zip(self._moves, flows, strict=True):
-            singles[self.first_mark[move.individual] + move.states] = flow.sum(axis=(1, 2, 3))
-        return singles
+        return self._singles(self._back(chances[None], budget))
+
+    def uses(self, chances: Array, budget: Budget) -> Iterator[Uses]:
+        """Of the individuals' own tables and the corrections, given each tally's probability."""
+        attributes, back = self._attributes, self._back(chances[None], budget)
+        who, state = np.nonzero(attributes.own != self._semiring.zero)
+        yield Uses(attributes.own[who, state], self._singles(back)[self.first_mark[who] + state])
+        for turn, move, cells in zip(attributes.turns, self._moves, back.cells, strict=True):
+            cells = cells.reshape(len(move.states), *self._states[turn.after])
+            for other, correction in turn.corrections.items():
+                rest = tuple(axis for axis, each in enumerate(turn.after, 1) if each != other)
+                yield Uses(correction.T[move.states], cells.sum(axis=rest))
 
     def doubles(self, masses: Array, budget: Budget) -> Array:
         """For each row of masses on the tallies, the mass on each two marks of two individuals."""
         doubles = np.zeros((len(masses), self._firsts[-1], self._firsts[-1]))
-        first_mass, flows = self._back(masses, budget)
+        first_mass, flows, _ = self._back(masses, budget)
         shares = self._plain_shares()
         doubles[:, : len(shares), : len(shares)] = (first_mass[:, None] * shares) @ shares.T
         for members in (members for members in self._attributes.plain if len(members) > 1):
@@ -177,23 +193,28 @@ class Sweep:
         tables = [*(move.before for move in self._moves), self.weights[None]]
         return list(zip(self._moves, tables[1:], strict=True))
 
-    def _back(self, masses: Array, budget: Budget) -> tuple[Array, list[Array]]:
-        """Carries rows of masses from the last tallies to the first.
-
-        Also gives what flows through each turn: for each state, row of masses, joint state of
-        those who stay, and tally before it.
-        """
-        mass, flows = masses[:, None], []
+    def _back(self, masses: Array, budget: Budget) -> _Back:
+        """Carries rows of masses from the last tallies to the first."""
+        mass, flows, cells = masses[:, None], [], []
         for move, after in reversed(self._with_tables_after()):
             budget.poll()
             later = mass.reshape(len(masses), *move.weights.shape[1:], -1)
             parts = zip(move.columns, move.chances(self._semiring, after), strict=True)
-            flow = [(later[..., columns] * chances).sum(axis=2) for columns, chances in parts]
+            terms = (later[..., columns] * chances for columns, chances in parts)
+            flow, used = zip(*((it.sum(axis=2), it[0].sum(axis=2)) for it in terms), strict=True)
             flows.append(np.array(flow))
+            cells.append(np.array(used))
             mass = np.zeros((len(masses), *move.before.shape))
             for rows, part in zip(move.rows, flow, strict=True):
                 mass[:, rows] += part
-        return mass[:, 0], flows[::-1]
+        return _Back(mass[:, 0], flows[::-1], cells[::-1])
+
+    def _singles(self, back: _Back) -> Array:
+        singles, shares = np.zeros(self._firsts[-1]), self._plain_shares()
+        singles[: len(shares)] = shares @ back.first_mass[0]
+        for move, flow in zip(self._moves, back.flows, strict=True):
+            singles[self.first_mark[move.individual] + move.states] = flow.sum(axis=(1, 2, 3))
+        return singles
 
     def _plain_shares(self) -> Array:
         """The probability of each mark of the plain individuals, given each of their tallies."""
