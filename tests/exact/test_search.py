@@ -3,6 +3,7 @@
 import itertools
 import math
 import threading
+from unittest.mock import Mock
 
 import networkx as nx
 import numpy as np
@@ -111,9 +112,18 @@ def test_a_hopeless_search_is_refused(monkeypatch):
 def test_a_search_that_stalls_is_stopped(monkeypatch):
     monkeypatch.setattr(search, "_FORCED_TRIAL", 1e-3)
     monkeypatch.setattr("orbitlift.exact.refusals.PATIENCE", math.inf)
-    monkeypatch.setattr(Budget, "elapsed", 60)
+    clock = itertools.count(step=30)
+    monkeypatch.setattr(Budget, "elapsed", property(lambda _: next(clock)))
     with pytest.raises(ol.LimitError, match="has stalled"):
         ol.log_partition(spin_glass(70), method="search")
+
+
+def test_a_search_late_in_a_job_is_not_taken_to_have_stalled():
+    budget, unbegun = Budget.of(), Mock(progress=lambda: 0.0)
+    budget.started -= 60
+    search._Watch(unbegun, budget, budget.elapsed).poll()
+    with pytest.raises(ol.LimitError, match="has stalled"):
+        search._Watch(unbegun, budget, 0).poll()
 
 
 def test_tables_too_large_for_search_are_refused():

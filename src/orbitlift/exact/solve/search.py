@@ -163,7 +163,8 @@ class Search(Step):
         return replace(self, searcher=new)
 
     def run(self, budget: Budget) -> Answer[Any]:
-        self.searcher.advance(math.inf, _room(budget), _Watch(self.searcher.solver, budget).poll)
+        watch = _Watch(self.searcher.solver, budget, budget.elapsed)
+        self.searcher.advance(math.inf, _room(budget), watch.poll)
         assert self.searcher.answer
         return self.searcher.answer.of(self.searcher.problem)
 
@@ -195,6 +196,8 @@ class _Watch:
 
     solver: Any
     budget: Budget
+    began: float
+    """The job's seconds before this search, which may be one of many."""
     checked_at: float = 5.0
     share: float = 0.0
 
@@ -202,14 +205,15 @@ class _Watch:
         budget, share = self.budget, self.solver.progress()
         budget.poll()
         budget.report("searching", share)
-        if budget.seconds is None and budget.elapsed > 2 * self.checked_at:
+        seconds = budget.elapsed - self.began
+        if budget.seconds is None and seconds > 2 * self.checked_at:
             left = (1 - share) * self.checked_at / max(share - self.share, 1e-30)
             if left > 10 * PATIENCE:
                 raise LimitError(
-                    f"search has stalled at {_percent(share)} after {format_time(budget.elapsed)}; "
+                    f"search has stalled at {_percent(share)} after {format_time(seconds)}; "
                     f"set a time limit to let it go on, or {APPROXIMATE}"
                 )
-            self.checked_at, self.share = budget.elapsed, share
+            self.checked_at, self.share = seconds, share
 
 
 def _stages(encoding: Encoding) -> Array:
