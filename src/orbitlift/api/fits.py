@@ -114,10 +114,9 @@ def fit(
             raise InputError("features are for a FactorGraph; those of a network are its formulas")
         return fitter.on_network(model, data if isinstance(data, list | tuple) else [data], given)
     except Refusal as refusal:
-        known = str(refusal).split("\n")[:-1] or [str(refusal).rpartition(". ")[0]]
         cause = "the model is beyond an exact fit, which takes dozens of sums. For one of them,"
         advice = "Raise the limits, or fit on smaller worlds or with fewer variables in a formula"
-        raise LimitError("\n".join([cause, *known, advice])) from None
+        raise LimitError("\n".join([cause, refusal.cause, *refusal.findings, advice])) from None
     except LimitError:
         if budget.remaining > 0:
             raise

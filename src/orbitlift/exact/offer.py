@@ -83,7 +83,8 @@ def _suited(problem: Problem) -> list[Rival]:
 def _with_hint(refusal: Refusal) -> Refusal:
     from orbitlift.exact.solve.outside.rival import INSTALL
 
-    return Refusal(f"{refusal}. The outside solvers might help too: {INSTALL}", refusal.cost)
+    advice = f"{refusal.advice}. The outside solvers might help too: {INSTALL}"
+    return Refusal(refusal.cause, advice, refusal.findings, refusal.cost)
 
 
 def _accepts(problem: Problem) -> bool:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from orbitlift.errors import LimitError
 from orbitlift.exact.context import Context
 from orbitlift.exact.step import UNKNOWN, Cost, Step
 from orbitlift.runtime.budget import APPROXIMATE, PATIENCE, Budget, format_size, format_time
 
-ADVICE = f"Raise the limits, give more evidence, or {APPROXIMATE}"
-
+_ADVICE = f"Raise the limits, give more evidence, or {APPROXIMATE}"
 _MUCH_MEMORY = 2**24
 _CLUSTER_WORKERS = 1000  # a cluster may grow, so its size when planning says little
 _ROUGHNESS = 4  # how far over the time limit an estimate may be, and still be worth a try
@@ -22,9 +22,15 @@ _LEAST_SHARE = 0.01  # of such a sum that a longer time limit must allow
 class Refusal(LimitError):
     """A problem is out of reach by one strategy, or by all. `cost` is what it would take."""
 
-    def __init__(self, message: str, cost: Cost | None = None) -> None:
-        super().__init__(message)
+    def __init__(
+        self, cause: str, advice: str, findings: Sequence[str] = (), cost: Cost | None = None
+    ) -> None:
+        super().__init__(("\n" if findings else " ").join([cause, *findings, advice]))
+        self.cause, self.advice, self.findings = cause, advice, findings
         self.cost = cost or Cost(math.inf, math.inf)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Refusal, (self.cause, self.advice, self.findings, self.cost)
 
 
 def allows(cost: Cost, context: Context) -> bool:
@@ -59,8 +65,9 @@ def out_of_reach(steps: Iterable[Step], context: Context) -> Refusal:
     cost = min(costs, key=lambda it: (it.memory > budget.memory, it.seconds), default=UNKNOWN)
     time = format_time(context.patience or budget.seconds or PATIENCE)
     limits = f"{time} and {format_size(budget.memory)} of memory"
-    lines = [f"exact inference is out of reach within {limits}.", *findings(steps)]
-    return Refusal("\n".join([*lines, ADVICE]), cost)
+    return Refusal(
+        f"exact inference is out of reach within {limits}.", _ADVICE, findings(steps), cost
+    )
 
 
 def findings(steps: Iterable[Step]) -> list[str]:
@@ -78,8 +85,9 @@ def findings(steps: Iterable[Step]) -> list[str]:
 def no_room(needed: float, budget: Budget) -> Refusal:
     return Refusal(
         f"exact inference is out of reach. Planning for a model this large needs about "
-        f"{format_size(needed)}, and the limit is {format_size(budget.memory)}. {ADVICE}",
-        Cost(needed, needed),  # of several, the one that needs least is shown
+        f"{format_size(needed)}, and the limit is {format_size(budget.memory)}.",
+        _ADVICE,
+        cost=Cost(needed, needed),  # of several, the one that needs least is shown
     )
 
 

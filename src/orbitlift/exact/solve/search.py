@@ -187,7 +187,7 @@ def _depth_limited() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise Refusal(f"{error}; try another method, or {APPROXIMATE}") from None
+        raise Refusal(f"{error}.", f"Try another method, or {APPROXIMATE}") from None
 
 
 @dataclass
@@ -244,7 +244,7 @@ def _untried(problem: Problem, context: Context, share: float) -> Search:
     model, memory = problem.model, context.budget.memory
     literals = most_literals(model)
     if literals > _MOST_LITERALS or _BYTES_PER_LITERAL * literals > max(memory, 2**24):
-        raise Refusal("the model's tables are too large for search; try another method")
+        raise Refusal("the model's tables are too large for search.", "Try another method")
     kind = "search", model.semiring.name, problem.marginals, problem.states
     encoding = context.encoding(model)
     searcher = context.once(

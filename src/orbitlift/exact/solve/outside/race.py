@@ -19,7 +19,7 @@ from typing import Any
 
 from orbitlift.errors import LimitError
 from orbitlift.exact.problem import Answer
-from orbitlift.exact.refusals import findings
+from orbitlift.exact.refusals import Refusal, findings
 from orbitlift.exact.solve.outside.rival import Rival
 from orbitlift.exact.step import UNKNOWN, Cost, Step
 from orbitlift.runtime.budget import PATIENCE, Budget, format_time
@@ -204,7 +204,8 @@ class _Heat:
                 rest(budget)
         except LimitError:
             pass
-        first, *lines = str(error).split("\n")
-        known = lines[:-1] or findings([own] if own else [])
         reports = [entrant.report() for entrant in self.entrants]
-        return LimitError("\n".join([first, *known, *reports, *lines[-1:]]))
+        if isinstance(error, Refusal):
+            known = error.findings or findings([own] if own else [])
+            return LimitError("\n".join([error.cause, *known, *reports, error.advice]))
+        return LimitError("\n".join([str(error), *findings([own] if own else []), *reports]))
