@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "random.hpp"
+#include "semirings.hpp"
 
 namespace orbitlift {
 namespace {
@@ -18,11 +19,6 @@ constexpr double kLeastWork = 2e5, kWorkPerCell = 20;
 constexpr double kLeastWaste = 1e6, kWastePerFactor = 500, kMostWaste = 5e7, kWastePerSuccess = 5e4;
 constexpr double kRounding =
     0x1p-50;  // of a sum near 1, for each term: four units in the last place
-
-double log_add(double a, double b) {
-  if (a < b) std::swap(a, b);
-  return b == kLogZero ? a : a + std::log1p(std::exp(b - a));
-}
 
 // Tests whether a variable's sum is constant, without a table on all its neighbours.
 //
@@ -59,7 +55,10 @@ class SumTest {
     double term = 0, sum = kLogZero;
   };
 
-  double add(double a, double b) const { return maximize_ ? std::max(a, b) : log_add(a, b); }
+  double add(double a, double b) const {
+    maximize_ ? LogMax::add(a, b) : LogSum::add(a, b);
+    return a;
+  }
 
   bool agrees(double sum) {
     if (!sum_) sum_ = sum;

@@ -9,7 +9,7 @@ import numpy as np
 
 from orbitlift.formats.expansion import spelled_out, without_at_most_one
 from orbitlift.graph.arrays import Array, flat_rows
-from orbitlift.graph.factors import CountFactors, Factors, TableFactors
+from orbitlift.graph.factors import CountFactors, Factors, TableFactors, is_clause
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Clauses:
         if not batch.scopes.shape[1]:
             return batch
         for value, weights in ((0, batch.weights), (1, batch.weights[:, ::-1])):
-            chosen = (weights[:, 1:] == weights[:, -1:]).all(axis=1)[batch.which]
+            chosen = is_clause(weights)[batch.which]
             part, batch = batch.take(chosen), batch.take(~chosen)
             state = part.values ^ 1 ^ value
             odd, usual = weights[part.which, 0], weights[part.which, -1]

@@ -81,6 +81,11 @@ class CountFactors:
 Factors = TableFactors | CountFactors
 
 
+def is_clause(weights: Array) -> Array:
+    """For rows of count weights: whether all that matters is that some literal holds."""
+    return (weights[:, 1:] == weights[:, -1:]).all(axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """The weight of a state is `constant` times the product of all factors."""

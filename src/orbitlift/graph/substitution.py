@@ -20,7 +20,7 @@ from orbitlift.graph.arrays import (
     starts,
 )
 from orbitlift.graph.condition import sliced
-from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors
+from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors, is_clause
 from orbitlift.graph.normalize import flip, normalize
 from orbitlift.runtime.budget import Poll
 
@@ -108,9 +108,10 @@ class Substitution:
         chosen = _has_repeats(sources) & (self.cards[sources] == 2).all(axis=1)
         yield counts.take(~chosen)
         counts = counts.take(chosen)
-        counts = flip(counts, ~_is_clause(counts))
-        yield counts.take(~_is_clause(counts))
-        counts = counts.take(_is_clause(counts))
+        counts = flip(counts, ~is_clause(counts.weights)[counts.which])
+        chosen = is_clause(counts.weights)[counts.which]
+        yield counts.take(~chosen)
+        counts = counts.take(chosen)
         literals = 2 * self.source[counts.scopes].astype(np.int64) + self._new_values(counts)
         order = np.argsort(literals)
         literals, scopes, values = (
@@ -164,7 +165,3 @@ class Substitution:
 
 def _has_repeats(scopes: Array) -> Array:
     return (np.diff(np.sort(scopes)) == 0).any(axis=1)
-
-
-def _is_clause(counts: CountFactors) -> Array:
-    return (counts.weights[:, 1:] == counts.weights[:, -1:]).all(axis=1)[counts.which]

@@ -9,7 +9,7 @@ import numpy as np
 from orbitlift.exact.solve.lazy_tables import LazyTables
 from orbitlift.graph.arrays import Array, codes, distinct, flat_rows, starts
 from orbitlift.graph.axes import cells_unlike, usual_weights
-from orbitlift.graph.factors import CountFactors, Model
+from orbitlift.graph.factors import CountFactors, Model, is_clause
 from orbitlift.graph.normalize import flip, normalize
 from orbitlift.groups.encoding import oriented
 
@@ -60,4 +60,4 @@ def with_only_conjunctions(model: Model) -> Model:
 
 
 def _is_conjunction(counts: CountFactors) -> Array:
-    return (counts.weights[:, :-1] == counts.weights[:, :1]).all(axis=1)[counts.which]
+    return is_clause(counts.weights[:, ::-1])[counts.which]

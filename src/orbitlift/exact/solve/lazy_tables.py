@@ -135,8 +135,7 @@ class LazyTables(HoldsNative):
         return Model(cards, tuple(tables), self.semiring.one, self.semiring)
 
     def _add_counts(self, counts: CountFactors, cards: Array) -> None:
-        shorter = settled(counts.weights[:, ::-1]) < settled(counts.weights)
-        counts = flip(counts, shorter[counts.which] & (cards[counts.scopes] == 2).all(axis=1))
+        counts = counting_up(counts, cards)
         kinds = np.column_stack([settled(counts.weights)[counts.which], cards[counts.scopes]])
         for rows in runs(row_keys(kinds)):
             batch = counts.take(rows)
@@ -155,6 +154,14 @@ def _take_last(waiting: list[Addends], count: int) -> Addends:
     if last.width > count:
         waiting.append(last.columns(slice(-count)))
     return last.columns(slice(-count, None))
+
+
+def counting_up(counts: CountFactors, cards: Array) -> CountFactors:
+    """Counts the opposite literals wherever that can stop sooner."""
+    shorter = settled(counts.weights[:, ::-1]) < settled(counts.weights)
+    if not shorter.any():
+        return counts
+    return flip(counts, shorter[counts.which] & (cards[counts.scopes] == 2).all(axis=1))
 
 
 def settled(weights: Array) -> Array:

@@ -18,10 +18,9 @@ from typing import Any
 
 import numpy as np
 
-from orbitlift.exact.solve.lazy_tables import settled
+from orbitlift.exact.solve.lazy_tables import counting_up, settled
 from orbitlift.graph.arrays import Array, grid, ints, row_keys, runs
 from orbitlift.graph.factors import CountFactors, Factors, Model, TableFactors
-from orbitlift.graph.normalize import flip
 from orbitlift.graph.satellites import MOST_DEGREE, Pattern, find_satellites, gaps
 from orbitlift.groups.encoding import oriented
 from orbitlift.runtime.budget import Poll
@@ -133,9 +132,10 @@ def _dissect(
 
     counters, feeds = list[Counter](), list[Factors]()
     for batch, rows in zip(wide, fed, strict=True):
-        batch = _counting_up(batch.take(rows), model.cards)
+        batch = counting_up(oriented(batch.take(rows), model.cards)[0], model.cards)
         feeds += _feeds(batch, model.size + len(counters), model.cards)
-        kinds = [tuple(row[: top + 1].tolist()) for row, top in _with_tops(batch.weights)]
+        tops = zip(batch.weights, settled(batch.weights), strict=True)
+        kinds = [tuple(row[: top + 1].tolist()) for row, top in tops]
         counters += [kinds[which] for which in batch.which.tolist()]
     whole = replace(model, cards=np.pad(model.cards, (0, len(counters)), constant_values=1))
     whole, light = whole.having([*small, *feeds]), np.pad(light, (0, len(counters)))
@@ -153,19 +153,6 @@ def _dissect(
     ]
     links = [Links(pattern, number[pattern.outer], whole) for pattern in patterns]
     return Dissection(model, heavy, counters, totals, links)
-
-
-def _with_tops(weights: Array) -> Iterator[tuple[Array, int]]:
-    return zip(weights, settled(weights).tolist(), strict=True)
-
-
-def _counting_up(counts: CountFactors, cards: Array) -> CountFactors:
-    """In the form that stops counting soonest, whichever form each factor came in."""
-    counts = oriented(counts, cards)[0]
-    shorter = settled(counts.weights[:, ::-1]) < settled(counts.weights)
-    if not shorter.any():
-        return counts
-    return flip(counts, shorter[counts.which] & (cards[counts.scopes] == 2).all(axis=1))
 
 
 def _feeds(counts: CountFactors, first: int, cards: Array) -> Iterator[_Feeds]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from orbitlift.exact.solve.conjunctions import as_counts, with_only_conjunctions
 from orbitlift.graph.arrays import Array, starts
-from orbitlift.graph.factors import CountFactors, Model
+from orbitlift.graph.factors import CountFactors, Model, is_clause
 
 
 @dataclass
@@ -62,9 +62,9 @@ class Cnf:
     def _add_junctions(self, batch: CountFactors, literals: Array) -> None:
         """Each factor has one weight if all its literals hold, or if none does, and one if not."""
         weights = batch.weights[batch.which]
-        is_clause = (weights[:, 1:] == weights[:, -1:]).all(axis=1)
-        literals = np.where(is_clause[:, None], -literals, literals)
-        odd, usual = np.where(is_clause, weights[:, [0, -1]].T, weights[:, [-1, 0]].T)
+        negated = is_clause(weights)
+        literals = np.where(negated[:, None], -literals, literals)
+        odd, usual = np.where(negated, weights[:, [0, -1]].T, weights[:, [-1, 0]].T)
         forced, forbidden = usual == -np.inf, odd == -np.inf
         self.constants += np.where(forced, odd, usual).tolist()
         self.clauses += literals[forced].reshape(-1, 1).tolist() + (-literals[forbidden]).tolist()

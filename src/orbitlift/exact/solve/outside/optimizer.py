@@ -17,6 +17,7 @@ from orbitlift.exact.solve.conjunctions import most_literals, with_only_conjunct
 from orbitlift.exact.solve.outside import calls
 from orbitlift.exact.solve.outside.rival import Rival
 from orbitlift.graph.arrays import Array, flat_rows, ints, row_tops
+from orbitlift.graph.axes import usual_weights
 from orbitlift.graph.factors import CountFactors, Factors, Model
 from orbitlift.graph.normalize import tabulate
 from orbitlift.runtime.child import ChildError
@@ -87,9 +88,8 @@ def _exceptions(batch: Factors) -> list[Any]:
         rows = zip(scopes, batch.values.tolist(), ends, strict=True)
         return [(scope, usual, [(values, odd)]) for scope, values, (usual, odd) in rows]
     forms = []
-    for table in batch.weights:
-        levels, counts = np.unique(table, return_counts=True)
-        odd = table != (usual := int(levels[counts.argmax()]))
+    for table, usual in zip(batch.weights, usual_weights(batch.weights).tolist(), strict=True):
+        odd = table != usual
         forms.append(
             (usual, list(zip(np.argwhere(odd).tolist(), table[odd].tolist(), strict=True)))
         )
