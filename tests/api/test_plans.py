@@ -66,3 +66,11 @@ def test_without_proc_psutil_tells_the_free_memory(monkeypatch):
     monkeypatch.setattr(os.path, "exists", lambda path: False)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=12345))
     assert free_memory() == 12345
+
+
+def test_a_plan_keeps_steps_for_only_so_many_selections():
+    plan = ol.plan(graph := ol.models.pairwise(40))
+    expected = plan.marginals()
+    for name in graph.variables:
+        assert plan.marginals(only=[name])[name] == pytest.approx(expected[name])
+    assert len(plan._memory.steps) <= 16

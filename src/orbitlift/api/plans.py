@@ -34,6 +34,7 @@ from orbitlift.runtime.display import counted, html_text, scientific
 
 Query = Mapping[Any, Any] | Callable[[dict[Any, Any]], Any]
 
+_MOST_STEPS = 16  # that a plan keeps; each selection of marginals has its own
 _FORESEEABLE = 1e6  # seconds; longer estimates tell nothing
 _SECONDS_PER_STATE = 1e-8  # of brute force
 _SECONDS_PER_PREDICATE = 5e-5  # for the calls of a user's function on one orbit
@@ -207,6 +208,9 @@ class Plan:
     def _step(self, kind: _Kind, budget: Budget, whole: bool = False) -> Step:
         steps, findings = self._memory.steps, self._memory.findings
         if kind not in steps:
+            if len(steps) >= _MOST_STEPS:
+                steps.clear()
+                findings.clear()
             steps[kind] = self._plan(
                 kind, self._conditioned(kind, budget), budget, findings=findings, whole=whole
             )
