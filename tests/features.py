@@ -28,7 +28,7 @@ class Parted:
                 getattr(self.fixed, kind).append((scope, np.where(logs > -np.inf, 0, logs)))
                 getattr(parts[owner], kind).append((scope, np.where(logs > -np.inf, logs, 0)))
         self.models = [model_of(part.graph()) for part in (self.fixed, *self.features)]
-        self.symbols = Symbols(3)
+        self.symbols = Symbols(3, Budget.of())
 
     def problem(self):
         model = self.symbols.model(self.models[0], self.models[1:])

@@ -7,12 +7,18 @@ import pickle
 from pathlib import Path
 from unittest.mock import Mock
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
 import orbitlift as ol
 from orbitlift.exact import planner
+from orbitlift.graph.factor_graph import model_of, naming_of
+from orbitlift.learning.cases import feature_of
+from orbitlift.learning.likelihood import Likelihood
+from orbitlift.learning.optimum import Maximizer
+from orbitlift.runtime.budget import Budget
 
 COINS = "p = {1, ..., 10}\nH(p)\n"
 HEADS = "H(1) H(2) H(3)"
@@ -62,9 +68,9 @@ def test_the_five_networks_of_ergmito_get_its_published_fit(mark, given):
 
 
 def test_each_shape_of_world_is_planned_once(monkeypatch):
-    monkeypatch.setattr(planner, "choose", choose := Mock(wraps=planner.choose))
+    monkeypatch.setattr(planner, "plan", plan := Mock(wraps=planner.plan))
     found = fit("H(p)\nH(x)", "H(A) !H(B)", "H(C) H(D)", "H(A) !H(B) !H(C)")
-    assert choose.call_count == 2 and found.weights == pytest.approx([math.log(4 / 3)], abs=1e-6)
+    assert plan.call_count == 2 and found.weights == pytest.approx([math.log(4 / 3)], abs=1e-6)
 
 
 def test_a_plus_gives_a_formula_for_each_constant_and_the_file_keeps_its_comments(tmp_path):
@@ -168,6 +174,7 @@ def test_a_given_variable_makes_it_logistic_regression():
             r"`H\(x\)` and `!H\(y\)` cannot be told apart",
         ),
         ("H(x)\nH(x) v !H(x)", HEADS, r"say nothing of the weight of `H\(x\) v !H\(x\)`"),
+        ("q = {1, ..., 500}\nT(q)\nH(x)\nH(x) ^ (T(y) v !T(y))", HEADS, "cannot be told apart"),
         ("H(x) => H(x).", HEADS, "no soft formula"),
         ("EXIST +x H(x)", HEADS, "line 3"),
     ],
@@ -184,6 +191,18 @@ def test_formulas_that_cannot_be_told_apart_are_found_among_large_counts():
     network = "p = {1, ..., 200}\nF(p, p)\nS(p)\nS(x)\nF(x, y)\nF(x, y) ^ S(x)\nF(x, y) ^ !S(x)"
     with pytest.raises(ol.InputError, match=r"`F\(x, y\)` and .* cannot be told apart"):
         fit(network, ties + " " + " ".join(f"S({v})" for v in range(1, 80)))
+
+
+def test_features_that_cannot_be_told_apart_are_found_among_many_cases():
+    likelihood, graph = Likelihood(2, Budget.of()), ol.FactorGraph()
+    graph.add_variables(range(20))
+    chain = [(v, v + 1) for v in range(19)]
+    features = [feature_of(naming_of(graph), "", (chain, it)) for it in (AGREE, 1 - np.eye(2))]
+    states = np.random.default_rng(0).integers(2, size=(300_000, 20))
+    likelihood.add(model_of(graph), features, states, np.full_like(states, -1), range(len(states)))
+    likelihood.plan()
+    with pytest.raises(ol.InputError, match="same and other cannot be told apart"):
+        Maximizer(likelihood, ["same", "other"], np.zeros(2), Mock()).run(np.zeros(2))
 
 
 @pytest.mark.parametrize("logs", [[0, 1e30], [-1e30, 0], [-1e17, 1e17]])
@@ -225,6 +244,19 @@ def test_a_prior_keeps_a_weight_finite():
 def test_data_that_break_a_hard_formula_are_named(rules, facts, message):
     with pytest.raises(ol.ZeroWeightError, match=message):
         fit(f"{COINS}H(x)\n{rules}", facts)
+
+
+@pytest.mark.parametrize("options", [{"jobs": 2}, {"memory_limit": "1M", "jobs": 2}])
+def test_threads_and_slices_give_the_same_fit(options, monkeypatch):
+    monkeypatch.setattr("orbitlift.learning.family._WORTH_A_THREAD", 0)
+    graph, rng = ol.FactorGraph(), np.random.default_rng(0)
+    graph.add_variables(range(34))
+    pairs = list(nx.random_regular_graph(7, 34, seed=0).edges)
+    states = [dict(enumerate(rng.integers(2, size=34))) for _ in range(5)]
+    features = {"agree": (pairs, AGREE), "up": ([[v] for v in range(34)], [0, 1])}
+    found, alone = (ol.fit(graph, states, features=features, **it) for it in (options, {"jobs": 1}))
+    assert found.weights == pytest.approx(alone.weights, abs=1e-8)
+    assert found.standard_errors == pytest.approx(alone.standard_errors, rel=1e-5)
 
 
 def test_a_model_beyond_exact_inference_and_a_fit_out_of_time_are_refused():

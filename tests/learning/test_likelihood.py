@@ -51,6 +51,7 @@ def check(sketch, seed, missing):
     nothing, likelihood = np.full(len(observed), -1), Likelihood(3, Budget.of(jobs=1))
     fixed, *features = parted.models
     likelihood.add(fixed, features, observed[None], nothing[None], ["the case"])
+    likelihood.plan()
     for weights in WEIGHTS[:3]:
         seen, whole = (parted.moments(weights, row) for row in (observed, nothing))
         slope = likelihood.slope(weights)

@@ -5,12 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from orbitlift.errors import LimitError
 from orbitlift.exact.problem import Uses
 from orbitlift.graph.arrays import ints
 from orbitlift.graph.factors import Model, TableFactors
 from orbitlift.graph.semiring import SUM
 from orbitlift.learning.symbols import Symbols
 from orbitlift.learning.valuation import Circuit, Valuation
+from orbitlift.runtime.budget import Budget
 from tests.random_models import seeds
 
 CONSTANTS = np.array([0, 0.5, -np.inf, -2, -1e30])
@@ -34,7 +36,7 @@ def expressions(semiring, leaves, seed):
 
 @given(seeds, st.sampled_from([(0.3, -1.1), (0, 0), (0.5, 0.5), (-2, 40)]))
 def test_values_and_derivatives_equal_plain_arithmetic(seed, weights):
-    semiring, weights = Symbols(2), np.array(weights, float)
+    semiring, weights = Symbols(2, Budget.of()), np.array(weights, float)
     symbols = expressions(semiring, parameters(semiring), seed)
     valuation = Valuation(Circuit(semiring), weights)
     values = valuation.weigh(symbols)
@@ -49,7 +51,7 @@ def test_values_and_derivatives_equal_plain_arithmetic(seed, weights):
 
 
 def test_symbols_are_equal_only_if_they_are_at_all_weights():
-    semiring = Symbols(2)
+    semiring = Symbols(2, Budget.of())
     (a, b), (tiny, huge) = parameters(semiring), semiring.constants(np.array([-50, -1e30]))
     assert semiring.multiply(a, b, a) == semiring.times(semiring.power(a, 2), b)
     assert semiring.divide(a, a) == semiring.one
@@ -58,7 +60,12 @@ def test_symbols_are_equal_only_if_they_are_at_all_weights():
 
 
 def test_arithmetic_that_goes_round_the_semiring_is_caught():
-    semiring = Symbols(2)
+    semiring = Symbols(2, Budget.of())
     a, b = parameters(semiring)
     with pytest.raises(AssertionError, match="without its semiring"):
         Valuation(Circuit(semiring), np.ones(2)).weigh(np.array(a + b))
+
+
+def test_symbols_keep_the_memory_limit():
+    with pytest.raises(LimitError, match="distinct weights needs"):
+        Symbols(1, Budget.of(memory_limit="1M")).constants(np.arange(1e4))

@@ -187,6 +187,7 @@ class _Fitter:
         self, likelihood: Likelihood, names: list[str], start: Array, units: Array
     ) -> Optimum:
         self.budget.report("planning")
+        likelihood.plan()
         found = Maximizer(likelihood, names, self.precision / units**2, self.budget.report).run(
             start
         )

@@ -126,8 +126,8 @@ class Answer(Generic[Total]):
     bounds: Bounds | None = None
     uses: Sequence[Uses] = ()
 
-    def of(self, problem: Problem) -> Answer[Total]:
-        """Completes a solver's answer: adds the constant, and drops what is not wanted."""
+    def completed(self, problem: Problem) -> Answer[Total]:
+        """A solver's answer with the problem's constant, and without what is not wanted."""
         model = problem.model
         return Answer(
             model.semiring.multiply(self.total, model.constant),

@@ -32,7 +32,7 @@ from orbitlift.runtime.workers import run_all
 
 _FEWEST_RUNS = 10  # that a fit takes
 _ROUNDING = 1e-15  # of log Z, relative to its size
-_LEAST_VARIANCE = 1e-4  # of a count; along a flatter axis, steps grow no longer
+_LONGEST_STEP = 0.02  # of the weights, along an axis on which the counts hardly vary
 _MISFIT, _MOST_TRIES = 10, 3  # how many times too long or too short a step may be
 _WORTH_A_THREAD = 0.02  # seconds
 
@@ -47,7 +47,7 @@ class Family:
     """Plans at once, and raises `Refusal` if the models are beyond exact inference."""
 
     def __init__(self, fixed: Model, features: Sequence[Model], budget: Budget) -> None:
-        semiring = Symbols(len(features))
+        semiring = Symbols(len(features), budget)
         model = semiring.model(gauged(fixed, budget.poll) or fixed, features)
         problem = Problem(normalize(model, poll=budget.poll), expectations=True)
         allowed = budget.jobs * budget.remaining / _FEWEST_RUNS if budget.seconds else PATIENCE
@@ -58,6 +58,7 @@ class Family:
         """The latest covariance; at first, what it would be if all factors were independent."""
 
     def moments(self, weights: Array, budget: Budget) -> Moments:
+        budget.poll()
         valuation = Valuation(self._circuit, weights)
         answer = self.step.reweighed(valuation.weigh).run(budget)
         if answer.bounds:
@@ -97,7 +98,7 @@ class Family:
 def _axes(covariance: Array, rounding: float) -> tuple[Array, Array]:
     """Directions as columns, and steps along them that balance rounding against curvature."""
     variances, directions = np.linalg.eigh(covariance)
-    return directions, np.sqrt(rounding / abs(variances).clip(_LEAST_VARIANCE))
+    return directions, np.sqrt(rounding / abs(variances).clip(rounding / _LONGEST_STEP**2))
 
 
 def _squared_ranges(factors: Factors) -> float:

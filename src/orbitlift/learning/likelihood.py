@@ -11,7 +11,6 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -46,15 +45,14 @@ class Slope:
 
 
 class Likelihood:
-    """All cases must be added before it is first evaluated, which is when it plans."""
+    """It is given its cases, plans, and can then be evaluated."""
 
     def __init__(self, size: int, budget: Budget) -> None:
-        self._budget, self._shapes, self._times = (
-            budget,
-            dict[Hashable, _Shape](),
-            Counter[_Shape](),
-        )
-        self._constants, self._counts, self._has_huge_weights = list[float](), np.zeros(size), False
+        self._budget, self._has_huge_weights = budget, False
+        self._constants, self._counts = list[float](), np.zeros(size)
+        self._shapes, self._times = dict[Hashable, _Shape](), Counter[_Shape]()
+        self.families: list[tuple[Family, Array, int]] = []
+        """Each with the numbers of its features, and how often its log Z counts."""
 
     def add(
         self,
@@ -81,16 +79,25 @@ class Likelihood:
             for place, count in zip(places[examples], np.bincount(which).tolist(), strict=True):
                 self._add_total(fixed, features, rows[place], sign * count, names[place])
 
+    def plan(self) -> None:
+        for shape, times in self._times.items():
+            if not times:
+                continue
+            family = Family(shape.fixed, shape.features, self._budget)
+            if shape.features:
+                self.families.append((family, shape.numbers, times))
+            else:
+                self._constants.append(times * family.moments(np.zeros(0), self._budget).log_z)
+
     def slope(self, weights: Array) -> Slope:
-        terms = [float(self._counts @ weights)]
+        terms = [math.fsum(self._constants), float(self._counts @ weights)]
         gradient, found = self._counts.copy(), list[Moments]()
         for family, numbers, times in self.families:
             found.append(moments := family.moments(weights[numbers], self._budget))
             terms.append(times * moments.log_z)
             gradient[numbers] += times * moments.means
-        terms += self._constants
         if self._has_huge_weights:
-            require_precision(np.finfo(float).eps * np.abs(terms).max())
+            require_precision(np.finfo(float).eps * np.abs([*terms, *self._constants]).max())
         return Slope(weights, math.fsum(terms), gradient, found)
 
     def information(self, at: Slope) -> Array:
@@ -108,18 +115,6 @@ class Likelihood:
         for family, numbers, times in self.families:
             variances[numbers] += abs(times * np.diag(family.latest))
         return np.sqrt(variances).clip(1)
-
-    @cached_property
-    def families(self) -> list[tuple[Family, Array, int]]:
-        """Each with the numbers of its features, and how often its log Z counts."""
-        families = []
-        for shape in (shape for shape, times in self._times.items() if times):
-            family, times = Family(shape.fixed, shape.features, self._budget), self._times[shape]
-            if shape.features:
-                families.append((family, shape.numbers, times))
-            else:
-                self._constants.append(times * family.moments(np.zeros(0), self._budget).log_z)
-        return families
 
     def _add_total(
         self, fixed: Model, features: Sequence[Model], values: Array, times: int, name: str

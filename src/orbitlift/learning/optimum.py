@@ -156,7 +156,8 @@ class Maximizer:
 
     def _undetermined(self, direction: Array) -> InputError:
         """Says why the likelihood does not fall along `direction`."""
-        sizes, axes = np.linalg.eigh(self._point(np.zeros(len(direction))).information)
+        information = self._point(np.zeros(len(direction))).information
+        sizes, axes = np.linalg.eigh(information)
         if abs(sizes).min() > _FLAT:
             ends = [
                 f"{self._names[k]} goes to {'+' if direction[k] > 0 else '-'}infinity"
@@ -166,7 +167,8 @@ class Maximizer:
                 "there is no finite optimum: the data grow ever likelier as the weight of "
                 f"{' and that of '.join(ends)}; --prior SIGMA (prior= in Python) keeps it finite"
             )
-        names = [self._names[k] for k in self._named(axes[:, abs(sizes).argmin()])]
+        moved = axes[:, abs(sizes).argmin()] * np.sqrt(np.diag(information).clip(1))
+        names = [self._names[k] for k in self._named(moved)]
         if len(names) == 1:
             return InputError(
                 f"the data say nothing of the weight of {names[0]}: its count is the same in "

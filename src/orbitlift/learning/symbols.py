@@ -29,6 +29,9 @@ import numpy as np
 from orbitlift.graph.arrays import Array, distinct_rows
 from orbitlift.graph.factors import Model
 from orbitlift.graph.semiring import SUM, Semiring
+from orbitlift.runtime.budget import Budget
+
+_BYTES, _BETWEEN_CHECKS = 500, 2**13  # of one symbol; symbols
 
 
 class Form(NamedTuple):
@@ -38,10 +41,10 @@ class Form(NamedTuple):
 
 
 class Symbols(Semiring):
-    def __init__(self, parameters: int) -> None:
+    def __init__(self, parameters: int, budget: Budget) -> None:
         operations: Any = self._times, self._plus, self._add_up
         super().__init__(SUM.name, SUM.dtype, SUM.zero, SUM.one, *operations)
-        self.parameters = parameters
+        self.parameters, self._budget = parameters, budget
         self.forms: dict[float, Form] = {}
         self.sums: dict[tuple[float, ...], int] = {}
         """The terms of each atom that is no parameter, and its number."""
@@ -112,6 +115,11 @@ class Symbols(Semiring):
 
     def _symbol(self, form: Form) -> float:
         if form not in self._symbols:
+            if len(self.forms) % _BETWEEN_CHECKS == _BETWEEN_CHECKS - 1:
+                self._budget.poll()
+                self._budget.reserve(
+                    _BYTES * len(self.forms), "a plan for so many distinct weights"
+                )
             symbol = form.constant + (self._random.random() if form.terms else 0)
             while symbol in self.forms:
                 symbol = math.nextafter(symbol, math.inf)

@@ -19,7 +19,7 @@ from orbitlift.exact.step import Cost, Reduction
 from orbitlift.graph.arrays import Array, grid, ints, literals_of, starts
 from orbitlift.graph.factors import Model, TableFactors
 from orbitlift.graph.normalize import normalize
-from orbitlift.graph.satellites import Pattern, find_satellites, gaps
+from orbitlift.graph.satellites import MOST_DEGREE, Pattern, find_satellites, gaps
 from orbitlift.runtime.budget import Budget
 from orbitlift.runtime.display import counted
 
@@ -101,7 +101,7 @@ class Peel(Reduction):
 
 def _propose(problem: Problem, context: Context) -> Peel | None:
     model = problem.model
-    patterns = context.once("satellites", model, lambda: _find_satellites(model, context))
+    patterns = context.once("satellites", model, lambda: _find_satellites(problem, context))
     if not patterns:
         return None
     peeling = context.once(("peeled", model.semiring.name), model, lambda: _peel(model, patterns))
@@ -123,10 +123,12 @@ def _peel(model: Model, patterns: list[Satellites]) -> Peeling:
     return Peeling(patterns, kept, rest, tuple(m.scopes for m in messages if len(m.shape) > 1))
 
 
-def _find_satellites(model: Model, context: Context) -> list[Satellites]:
-    degrees = model.degrees
-    wide = (degree for ratio, degree in gaps(degrees) if ratio >= _LEAST_GAP)
-    masks = (degrees <= degree for degree in (wide if model.factors else [0]))
+def _find_satellites(problem: Problem, context: Context) -> list[Satellites]:
+    """A plan that runs many times also gains from small parts that hang on nothing."""
+    model, degrees = problem.model, problem.model.degrees
+    wide = [degree for ratio, degree in gaps(degrees) if ratio >= _LEAST_GAP]
+    last = [MOST_DEGREE] if problem.expectations or not model.factors else []
+    masks = (degrees <= degree for degree in [*wide, *last])
     light = next((mask for mask in masks if mask.sum() >= _LEAST_SHARE * model.size), None)
     if light is None:
         return []

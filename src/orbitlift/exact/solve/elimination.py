@@ -233,7 +233,7 @@ class Eliminate(Step):
             draw, total = elimination.sampler(budget)
         if not (beliefs or draw):
             (total,) = elimination.totals(nothing_given, budget)
-        return Answer(total, beliefs, draw, uses=uses).of(problem)
+        return Answer(total, beliefs, draw, uses=uses).completed(problem)
 
 
 def tables_of(model: Model, context: Context) -> LazyTables:

@@ -123,16 +123,13 @@ class OrbitSum(Step, HoldsNative):
                 share = min(visited / self.walk.estimate.orbits, 0.99)
                 budget.report(f"summing over {self.name}", share)
         except LimitError as error:
-            lower = (
-                float(self._total(totals) + self.model.constant)
-                if self.model.semiring is SUM
-                else None
-            )
+            is_sum = self.model.semiring is SUM
+            lower = float(self._total(totals) + self.model.constant) if is_sum else None
             return Answer(None, bounds=Bounds(str(error), share, lower))
         totals.sort(key=lambda done: done[0].name)  # an order that no timing affects
         beliefs = self._beliefs(mixture.marginals) if self.problem.marginals else None
         draw = partial(self._draw, totals)
-        return Answer(self._total(totals), beliefs, draw, uses=mixture.uses).of(self.problem)
+        return Answer(self._total(totals), beliefs, draw, uses=mixture.uses).completed(self.problem)
 
     def visit(self, subtrees: Subtrees, budget: Budget) -> tuple[Representatives, Array]:
         """The next orbits, and what each weighs without the rest."""

@@ -166,7 +166,7 @@ class Search(Step):
         watch = _Watch(self.searcher.solver, budget, budget.elapsed)
         self.searcher.advance(math.inf, _room(budget), watch.poll)
         assert self.searcher.answer
-        return self.searcher.answer.of(self.searcher.problem)
+        return self.searcher.answer.completed(self.searcher.problem)
 
 
 def _percent(share: float) -> str:

@@ -63,10 +63,8 @@ class Counting(Reduction):
         """Tables on tallies would take too many symbols, so they are made from the values."""
         assert isinstance(self.child, Eliminate)
         outside, terms = self.outside.reweighed(weigh), self.terms.reweighed(weigh)
-        tables, planned = (
-            tally_model(outside, self.layout, terms, self.tallies)[0],
-            self.child.elimination,
-        )
+        tables, _ = tally_model(outside, self.layout, terms, self.tallies)
+        planned = self.child.elimination
         elimination = replace(planned, tables=tables, problem=planned.problem.reweighed(weigh))
         return replace(self, child=Eliminate(elimination))
 

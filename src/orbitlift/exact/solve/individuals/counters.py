@@ -44,7 +44,7 @@ class Counters:
     semiring: Semiring
     rows: Rows
     watched: Array
-    """The weights whose uses are wanted, if the rows' labels are their numbers."""
+    """The weights that vary. Once they have values, each one's number is its rows' label."""
     work: float = 0
     states: float = 0
 
@@ -71,9 +71,8 @@ class Counters:
 
     def reweighed(self, weigh: Weigh) -> Counters:
         symbols = np.unique(self.rows.weights)
-        labels = np.where(
-            np.isin(symbols, self.watched), np.searchsorted(self.watched, symbols), -1
-        )
+        labels = np.full(len(symbols), -1)
+        labels[np.searchsorted(symbols, self.watched)] = range(len(self.watched))
         ends = zip(labels.tolist(), weigh(symbols).tolist(), strict=True)
         rows = self.rows.ending(dict(zip(symbols.tolist(), ends, strict=True)))
         return replace(self, semiring=SUM, rows=rows, watched=weigh(self.watched))
