@@ -25,42 +25,40 @@ void add_product(double* __restrict sum, int length, double scale, const double*
   }
 }
 
+// Multiplies the inputs along one run, and `first_row` too unless that is null.
+template <bool kAdd>
+void multiply_run(double* sum, const Tiling& tiling, const double* const* tables, int value,
+                  int run, const double* first_row = nullptr) {
+  const double* rows[Schedule::kMostInputs + 1];
+  unsigned count = 0;
+  if (first_row) rows[count++] = first_row;
+  double scale = 1;
+  for (std::size_t k = 0; k < tiling.inputs.size(); ++k) {
+    const Access& access = tiling.inputs[k];
+    const double* first = tables[k] + access.start(value) + access.run_starts[run];
+    access.constant ? void(scale *= *first) : void(rows[count++] = first);
+  }
+  add_product<kAdd>(sum + run * tiling.shared_run, tiling.shared_run, scale, rows, count);
+}
+
 }  // namespace
 
 WIDEST_VECTORS void sum_of_products(double* tile, const Tiling& tiling,
                                     const double* const* tables) {
-  const int length = tiling.shared_run, inputs = static_cast<int>(tiling.inputs.size());
-  for (int run = 0; run * length < tiling.tile; ++run) {
-    for (int value = 0; value < tiling.summed_size; ++value) {
-      const double* rows[Schedule::kMostInputs];
-      double scale = 1;
-      unsigned count = 0;
-      for (int k = 0; k < inputs; ++k) {
-        const Access& access = tiling.inputs[k];
-        const double* first = tables[k] + access.start(value) + access.run_starts[run];
-        access.constant ? void(scale *= *first) : void(rows[count++] = first);
-      }
-      value == 0 ? add_product<false>(tile + run * length, length, scale, rows, count)
-                 : add_product<true>(tile + run * length, length, scale, rows, count);
+  for (int run = 0; run * tiling.shared_run < tiling.tile; ++run) {
+    multiply_run<false>(tile, tiling, tables, 0, run);
+    for (int value = 1; value < tiling.summed_size; ++value) {
+      multiply_run<true>(tile, tiling, tables, value, run);
     }
   }
 }
 
 WIDEST_VECTORS double share_out(const double* ratios, double* terms, const Tiling& tiling,
                                 int value, const double* const* tables, double* const* beliefs) {
-  const int length = tiling.shared_run, inputs = static_cast<int>(tiling.inputs.size());
-  for (int run = 0; run * length < tiling.tile; ++run) {
-    const double* rows[Schedule::kMostInputs + 1] = {ratios + run * length};
-    double scale = 1;
-    unsigned count = 1;
-    for (int k = 0; k < inputs; ++k) {
-      const Access& access = tiling.inputs[k];
-      const double* first = tables[k] + access.start(value) + access.run_starts[run];
-      access.constant ? void(scale *= *first) : void(rows[count++] = first);
-    }
-    add_product<false>(terms + run * length, length, scale, rows, count);
+  for (int run = 0; run * tiling.shared_run < tiling.tile; ++run) {
+    multiply_run<false>(terms, tiling, tables, value, run, ratios + run * tiling.shared_run);
   }
-  for (int k = 0; k < inputs; ++k) {
+  for (std::size_t k = 0; k < tiling.inputs.size(); ++k) {
     if (beliefs[k]) tiling.inputs[k].scatter(terms, beliefs[k] + tiling.inputs[k].start(value));
   }
   return sum_of(terms, tiling.tile);
