@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from orbitlift.exact.reduce import split
 from orbitlift.exact.solve.elimination import ELIMINATION
 from orbitlift.exact.strategies import METHODS, Strategies
+from orbitlift.graph.factors import Model, TableFactors
+from orbitlift.learning.family import Family
 from orbitlift.learning.likelihood import Likelihood
 from orbitlift.runtime.budget import Budget
 from tests.exact.populations import populations
@@ -79,6 +81,16 @@ def test_gradients_and_errors_equal_brute_force_through_each_step(step, data, se
         patch.setattr("orbitlift.exact.reduce.simplification._FEWEST_VARIABLES", 0)
         patch.setattr(split, "_NARROW", 1.0)
         assume(check(data.draw(STEPS[step][1]), seed, missing=0) == [step])
+
+
+@pytest.mark.parametrize(("chains", "step"), [(1, "elimination"), (1000, "peel")])
+def test_independent_parts_become_tables_only_if_they_repeat(chains, step):
+    variables, budget = np.arange(10 * chains).reshape(chains, 10), Budget.of()
+    pairs = np.stack([variables[:, :-1], variables[:, 1:]], axis=-1).reshape(-1, 2)
+    blank = Model(np.full(variables.size, 2, np.int32))
+    family = Family(blank, [blank.having([TableFactors.sharing(np.eye(2), pairs)])], budget)
+    assert family.step.name == step
+    assert family.moments(np.log([3]), budget).means == pytest.approx([0.75 * len(pairs)])
 
 
 @settings(max_examples=30)

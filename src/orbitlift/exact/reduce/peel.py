@@ -124,7 +124,7 @@ def _peel(model: Model, patterns: list[Satellites]) -> Peeling:
 
 
 def _find_satellites(problem: Problem, context: Context) -> list[Satellites]:
-    """A plan that runs many times also gains from small parts that hang on nothing."""
+    """A plan that runs many times also gains from parts that hang on nothing, if they repeat."""
     model, degrees = problem.model, problem.model.degrees
     wide = [degree for ratio, degree in gaps(degrees) if ratio >= _LEAST_GAP]
     last = [MOST_DEGREE] if problem.expectations or not model.factors else []
@@ -133,6 +133,8 @@ def _find_satellites(problem: Problem, context: Context) -> list[Satellites]:
     if light is None:
         return []
     found = find_satellites(model, light, _MOST_PATTERNS, context.budget.poll)
+    if problem.expectations and light.all():
+        found = [it for it in found if it.inner.size >= model.cards[it.variables].prod()]
     return [_tabulated(model, pattern) for pattern in found]
 
 
