@@ -173,7 +173,7 @@ class Model:
         return Model(self.cards, tuple(factors), int(self.constant > -np.inf), INTEGERS)
 
     def reweighed(self, weigh: Weigh) -> Model:
-        """A model of symbols as one of log weights."""
+        """The model of log weights that `weigh` makes of these, and of the constant."""
         factors = (replace(each, weights=weigh(each.weights)) for each in self.factors)
         return Model(self.cards, tuple(factors), float(weigh(np.array(self.constant))))
 

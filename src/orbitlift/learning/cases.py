@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ def feature_of(naming: Naming, name: Any, parts: Any) -> Model:
 
 
 def scaled(feature: Model, weight: float) -> Model:
-    return feature.having(replace(it, weights=weight * it.weights) for it in feature.factors)
+    return feature.reweighed(lambda counts: weight * counts)
 
 
 def rows_of(naming: Naming, data: Any) -> Array:

@@ -22,6 +22,7 @@ import random
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,13 +55,12 @@ class Symbols(Semiring):
 
     def model(self, fixed: Model, features: Iterable[Model]) -> Model:
         """The fixed model, times each feature to the power of its parameter."""
-        factors = [replace(it, weights=self.constants(it.weights)) for it in fixed.factors]
+        model = replace(fixed.reweighed(self.constants), semiring=self)
+        factors = list(model.factors)
         for atom, feature in enumerate(features):
             symbol = self._symbol(Form(0.0, ((atom, 1.0),)))
-            factors += [
-                replace(it, weights=self.power(symbol, it.weights)) for it in feature.factors
-            ]
-        return Model(fixed.cards, tuple(factors), self._symbol(Form(fixed.constant)), self)
+            factors += feature.reweighed(partial(self.power, symbol)).factors
+        return model.having(factors)
 
     def constants(self, logs: Array) -> Array:
         return _by_row(logs[..., None], lambda row: self._symbol(Form(row[0])))
