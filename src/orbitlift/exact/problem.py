@@ -43,7 +43,8 @@ class Problem:
     is reweighed for each of many runs."""
 
     def reweighed(self, weigh: Weigh) -> Problem:
-        return replace(self, model=self.model.reweighed(weigh))
+        """Without the factors, which each solver holds in a form of its own."""
+        return replace(self, model=replace(self.model, factors=()).reweighed(weigh))
 
     @property
     def passes_back(self) -> bool:

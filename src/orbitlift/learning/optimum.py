@@ -75,9 +75,9 @@ class Maximizer:
         if start.any() and self._slope(start).value < self._slope(zero).value:
             start = zero
         point = self._newton(self._quasi_newton(start))
-        if not self._precisions.any() and point.decrement > _CONVERGED:
+        if not self._precisions.any() and point.decrement > _CONVERGED and point.is_near:
             further = self._slope(point.weights + _FURTHER * point.step).value
-            if point.is_near and further > point.value:
+            if further > point.value:
                 raise self._undetermined(point.step)
         for _ in range(_MOST_LAST_STEPS):
             sizes, axes = np.linalg.eigh(point.information)
