@@ -8,15 +8,19 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from orbitlift.exact.reduce import split
+from orbitlift.exact.reduce.gauge import gauged
 from orbitlift.exact.solve.elimination import ELIMINATION
 from orbitlift.exact.strategies import METHODS, Strategies
+from orbitlift.graph.factor_graph import model_of
 from orbitlift.graph.factors import Model, TableFactors
+from orbitlift.graph.normalize import normalize
 from orbitlift.learning.family import Family
 from orbitlift.learning.likelihood import Likelihood
 from orbitlift.runtime.budget import Budget
 from tests.exact.populations import populations
 from tests.features import WEIGHTS, Parted
 from tests.random_models import (
+    disguised,
     formulas,
     loaded_values,
     networks,
@@ -91,6 +95,17 @@ def test_independent_parts_become_tables_only_if_they_repeat(chains, step):
     family = Family(blank, [blank.having([TableFactors.sharing(np.eye(2), pairs)])], budget)
     assert family.step.name == step
     assert family.moments(np.log([3]), budget).means == pytest.approx([0.75 * len(pairs)])
+
+
+@settings(max_examples=10)
+@given(disguised(sketches()))
+def test_fixed_factors_that_are_gauged_keep_their_moments(sketch):
+    parted, budget = Parted(sketch), Budget.of(jobs=1)
+    parted.fixed, fixed = sketch, normalize(model_of(sketch.graph()))
+    assume(sketch.solve().count > 1 and gauged(fixed, budget.poll))
+    found = Family(fixed, parted.models[1:], budget).moments(WEIGHTS[0], budget)
+    log_z, means, _ = parted.moments(WEIGHTS[0])
+    assert [found.log_z, *found.means] == pytest.approx([log_z, *means], abs=1e-8)
 
 
 @settings(max_examples=30)
